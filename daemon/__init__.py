@@ -1,0 +1,1 @@
+"""Configuration, archive, pipeline, schedule, outputs and command line."""

@@ -1,0 +1,1 @@
+"""Files for installing a station, shipped as package data."""

@@ -1,0 +1,1 @@
+"""Records out of a logger or a file. Knows no solar science."""

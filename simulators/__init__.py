@@ -1,0 +1,1 @@
+"""A CR800 on the wire, and its faults."""
