@@ -1,0 +1,77 @@
+"""The quality flags, and the checks that judge each row by itself against the BSRN limits."""
+
+from enum import IntFlag
+
+import numpy as np
+
+from shadeball.models.arrays import Array, IntArray, Mask
+
+
+class Flag(IntFlag):
+    """A failed check. The names reach exports and the bits reach InfluxDB, so neither may change."""
+
+    GHI_IMPOSSIBLE = 1 << 0
+    DHI_IMPOSSIBLE = 1 << 1
+    GHI_RARE = 1 << 2
+    DHI_RARE = 1 << 3
+    DIFFUSE_RATIO = 1 << 4
+    BALL_OFF_SUN = 1 << 5
+    GHI_LOW = 1 << 6
+    DHI_LOW = 1 << 7
+    DHI_ABOVE_GHI = 1 << 8
+    GHI_STUCK = 1 << 9
+    DHI_STUCK = 1 << 10
+    GHI_AT_NIGHT = 1 << 11
+    DHI_AT_NIGHT = 1 << 12
+    EXCLUDED = 1 << 13
+    REPEATED = 1 << 14
+
+
+# When the two readings contradict each other, nothing says which of them is wrong.
+_DISAGREEMENT = Flag.DIFFUSE_RATIO | Flag.DHI_ABOVE_GHI
+
+GHI_FAULTS = (
+    Flag.GHI_IMPOSSIBLE | Flag.GHI_RARE | Flag.GHI_LOW | Flag.GHI_STUCK | Flag.GHI_AT_NIGHT | _DISAGREEMENT
+)
+DHI_FAULTS = (
+    Flag.DHI_IMPOSSIBLE
+    | Flag.DHI_RARE
+    | Flag.DHI_LOW
+    | Flag.DHI_STUCK
+    | Flag.DHI_AT_NIGHT
+    | Flag.BALL_OFF_SUN
+    | _DISAGREEMENT
+)
+DISQUALIFYING = GHI_FAULTS | DHI_FAULTS | Flag.EXCLUDED | Flag.REPEATED
+
+# BSRN's own lower limits, -4 and -2 W/m2, fail a healthy CM11 on every clear night.
+LOWEST_POSSIBLE = -30.0
+LOWEST_USUAL = -15.0
+
+_NAMES = tuple((flag.value, name.lower()) for name, flag in Flag.__members__.items())
+
+
+def flag_names(bits: int) -> list[str]:
+    """The names of the flags set in `bits`, lowest bit first."""
+    return [name for bit, name in _NAMES if bits & bit]
+
+
+def mark(flags: IntArray, rows: Mask, flag: Flag) -> None:
+    """Set `flag` on `rows`, in place."""
+    flags[rows] |= flag.value
+
+
+def bsrn_flags(ghi: Array, dhi: Array, zenith: Array, mu: Array, dni_extra: Array) -> IntArray:
+    """The limit and diffuse-ratio tests of Long and Dutton (BSRN QC tests, version 2.0).
+
+    `mu` is the cosine of the zenith angle, 0 at night. A missing reading fails no test.
+    """
+    flags = np.zeros(len(ghi), np.int64)
+    scale = dni_extra * mu**1.2
+    mark(flags, (ghi < LOWEST_POSSIBLE) | (ghi > 1.5 * scale + 100), Flag.GHI_IMPOSSIBLE)
+    mark(flags, (dhi < LOWEST_POSSIBLE) | (dhi > 0.95 * scale + 50), Flag.DHI_IMPOSSIBLE)
+    mark(flags, (ghi < LOWEST_USUAL) | (ghi > 1.2 * scale + 50), Flag.GHI_RARE)
+    mark(flags, (dhi < LOWEST_USUAL) | (dhi > 0.75 * scale + 30), Flag.DHI_RARE)
+    highest = np.where(zenith < 75, 1.05, 1.10) * ghi
+    mark(flags, (ghi > 50) & (zenith < 93) & (dhi >= highest), Flag.DIFFUSE_RATIO)
+    return flags
