@@ -1,0 +1,164 @@
+"""Stations that do not exist, made by carrying measured days to another sun, air, ground and instrument.
+
+The measured clouds stay as they were. What they are seen through changes, by simple physics, so that the
+prior cannot come to rely on the place where they were measured.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from stations import Station, plausible
+
+from shadeball.models.adaptive_daylight import LOWEST_SUN, Daylight, Position, standard_sky
+from shadeball.models.arrays import Array
+
+Random = np.random.Generator
+_RUN = 40  # days in the life of one station
+
+
+@dataclass(frozen=True)
+class Source:
+    step: int
+    altitude: float
+    days: list[Array]  # each has the rows mu, ghi_extra, solar time, ghi and dhi (NaN where implausible)
+
+    @classmethod
+    def of(cls, station: Station) -> "Source":
+        sun = station.sun()
+        good = plausible(station, sun)
+        mu = sun.cos_zenith
+        table = np.array(
+            (mu, sun.ghi_extra, sun.solar_time, station.ghi, np.where(good, station.dhi, np.nan))
+        )
+        lit = np.flatnonzero(sun.zenith < 89.9)
+        cuts = [0, *(np.flatnonzero(np.diff(lit) > 1) + 1), len(lit)]
+        days = [lit[start:stop] for start, stop in pairwise(cuts)]
+        whole = [rows for rows in days if len(rows) * station.step > 4 * 3600 and good[rows].mean() > 0.75]
+        return cls(station.step, station.site.altitude, [table[:, rows] for rows in whole])
+
+
+@dataclass(frozen=True)
+class Place:
+    lift: float  # multiplies the cosine of the zenith
+    altitude: float
+    stated_altitude: float  # users leave it out
+    aerosol: float  # optical depth beyond the source's
+    scattered: float  # the share of the beam lost to that aerosol which arrives as diffuse
+    vapour: float
+    albedo: float  # beyond the source's
+    cloud_glow: float  # multiplies the light from clouds
+    dull_days_skipped: float
+    wind: float  # how much faster the sky passes
+    gain: float
+    diffuse_gain: float
+    tilt: float  # radians, to the west
+    clock: float  # seconds
+    noise: float  # W/m2
+    whole_watts: bool
+
+    @classmethod
+    def drawn(cls, random: Random, source: Source) -> "Place":
+        def sometimes(chance: float, value: float, otherwise: float = 0.0) -> float:
+            return value if random.random() < chance else otherwise
+
+        altitude = sometimes(0.35, 3500.0 * random.random() ** 1.5, source.altitude)
+        haze = min(0.09 * random.lognormal(0.0, 0.8), 0.5)
+        return cls(
+            lift=sometimes(0.7, random.uniform(1.0, 1.8), 1.0),
+            altitude=altitude,
+            stated_altitude=sometimes(0.85, altitude),
+            aerosol=sometimes(0.35, haze, sometimes(0.5, random.uniform(-0.04, 0.0))),
+            scattered=random.uniform(0.6, 0.85),
+            vapour=random.normal(0.0, 0.02),
+            albedo=sometimes(0.1, random.uniform(0.1, 0.6)),
+            cloud_glow=random.lognormal(0.0, 0.08),
+            dull_days_skipped=sometimes(0.6, random.uniform(0.3, 1.0)),
+            wind=sometimes(0.3, random.uniform(0.55, 1.4), 1.0),
+            gain=random.normal(1.005, 0.022),
+            diffuse_gain=random.normal(1.0, 0.015),
+            tilt=random.normal(0.0, 0.005),
+            clock=sometimes(0.6, random.normal(0.0, 70.0)),
+            noise=sometimes(0.3, random.uniform(0.1, 0.8)),
+            whole_watts=random.random() < 0.25,
+        )
+
+
+def _carried(day: Array, source: Source, place: Place, aerosol: float, random: Random) -> Array:
+    """The day as it would have been at `place`, in the same layout."""
+    mu, extra, solar_time, ghi, dhi = day
+    # An implausible row keeps its GHI, as the past of later rows, but never becomes a target.
+    diffuse = np.fmin(dhi, ghi).clip(0.0) / extra
+    beam = ghi.clip(0.0) / extra - diffuse
+    old_beam, old_diffuse = standard_sky(mu, source.altitude)
+    lift = min(place.lift, 1.0 / mu.max())
+    mu, extra = mu * lift, extra * lift
+    new_beam, new_diffuse = standard_sky(mu, place.altitude)
+    sunshine = np.minimum(beam / old_beam, 1.0)
+    from_air = np.minimum(diffuse, 0.75 * sunshine * old_diffuse)
+    from_cloud = (diffuse - from_air) * place.cloud_glow * (new_beam + new_diffuse) / (old_beam + old_diffuse)
+    diffuse = from_air * new_diffuse / old_diffuse + from_cloud
+    beam = beam * np.minimum(new_beam / old_beam, 2.0)
+
+    mass = 1.0 / (mu + 0.03)
+    lost = beam * -np.expm1(-aerosol * mass)
+    gained = lost * place.scattered * (0.75 + 0.25 * mu) * np.exp(-0.1 * aerosol * mass)
+    beam, diffuse = beam - lost, np.maximum(diffuse * np.exp(-0.2 * aerosol) + gained, 0.65 * diffuse)
+    if place.albedo:
+        width = max(3600 // source.step, 1)
+        cover = 1.0 - np.convolve(np.nan_to_num(sunshine), np.ones(width) / width, mode="same")
+        returned = place.albedo * (0.08 + 0.4 * cover)
+        light = np.convolve(np.nan_to_num(beam + diffuse), np.ones(width) / width, mode="same")
+        diffuse = diffuse + light * returned / (1.0 - returned)
+    beam = beam * (1.0 + place.tilt * np.sin((solar_time - 12.0) * np.pi / 12.0) * mass)
+    scale = extra * place.gain * np.exp(-(place.vapour + random.normal(0.0, 0.008)) * mass**0.3)
+    dhi = np.where(np.isnan(dhi), np.nan, diffuse * scale * place.diffuse_gain)
+    return np.array((mu, extra, solar_time, (beam + diffuse) * scale, dhi))
+
+
+def _recorded(day: Array, source: Source, place: Place, step: int, random: Random) -> tuple[Daylight, Array]:
+    """What a logger at `place` would have stored of the day."""
+    index = np.arange(day.shape[1], dtype=np.float64)
+    at = np.arange(0.0, index[-1], place.wind)
+    stamped = at + place.clock / source.step
+    day = np.array([np.interp(stamped if row < 3 else at, index, day[row]) for row in range(5)])
+    count = step // source.step
+    first = np.unique(np.arange(-random.integers(count), len(at), count).clip(0))
+    size = np.diff(first, append=len(at))
+    mu, solar_time = (np.interp(first + (size - 1) / 2, np.arange(len(at)), day[row]) for row in (0, 2))
+    extra, ghi, dhi = (np.add.reduceat(day[row], first) / count for row in (1, 3, 4))
+    ghi = ghi + random.normal(0.0, place.noise / count**0.5, len(ghi))
+    if place.whole_watts:
+        ghi = ghi.round()
+    keep = (mu > np.cos(np.radians(LOWEST_SUN))) & np.isfinite(ghi)
+    if random.random() < 0.1:
+        outage = random.integers(len(keep))
+        keep[outage : outage + random.integers(1, 2 + len(keep) // 4)] = False
+    if random.random() < 0.05:
+        keep &= random.random(len(keep)) > 0.1
+    end = (np.flatnonzero(keep) + 1) * step
+    sun = Position(mu[keep], extra[keep], solar_time[keep])
+    return Daylight.of(end, np.full(len(end), step), ghi[keep], sun, place.stated_altitude), dhi[keep]
+
+
+def imagined(source: Source, step: int, random: Random) -> Iterator[tuple[Daylight, Array]]:
+    """The successive days of one station, each with its diffuse."""
+    place = Place.drawn(random, source)
+    number, weather, made = int(random.integers(len(source.days))), 0.0, 0
+    while made < _RUN:
+        number += 1
+        day = source.days[number % len(source.days)]
+        dullness = np.nansum(day[4]) / np.nansum(day[3])
+        if random.random() < place.dull_days_skipped * min(1.3 * dullness**2, 0.95):
+            continue
+        made += 1
+        weather = 0.75 * weather + random.normal(0.0, 0.33)
+        aerosol = place.aerosol * (np.exp(weather) if place.aerosol > 0 else 1.0)
+        if random.random() < 0.5:
+            # Clouds run backwards are as likely as clouds run forwards, and have a new past.
+            day = day[:, ::-1].copy()
+            day[2] = 24.0 - day[2]
+        daylight, dhi = _recorded(_carried(day, source, place, aerosol, random), source, place, step, random)
+        if len(dhi):
+            yield daylight, dhi
