@@ -1,0 +1,229 @@
+"""Count the sensor alarms on measured data: as it is, with failures injected, and wrongly configured.
+
+    python benchmarks/alarms.py counts DATA/sites.json dtu srrl [--minutes 10] [--list]
+    python benchmarks/alarms.py injected DATA/sites.json dtu_2016 srrl
+    python benchmarks/alarms.py spoiled DATA/sites.json dtu_2016 srrl
+
+sites.json lists CSV files beside it (time_utc at the end of the interval, ghi, dhi), each with its `file`,
+`lat`, `lon`, `altitude` and `step_seconds`. The names after it choose files by their beginning.
+"""
+
+import argparse
+import json
+import time
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from shadeball.models.faults import assess
+from shadeball.models.quality import DISQUALIFYING
+from shadeball.models.sky import Sky
+from shadeball.models.sun import Site, sun_over
+
+DAY = 86400
+WHOLE_DAY = ("out_of_step", "kt_too_high", "kt_too_low", "channels_swapped")
+
+# Faults at DTU, in UTC. The dropouts of 14-16 September 2017 and 14 April 2016 are in the station's
+# correction log; the rest are model-labelled from plots and the station's pyrheliometer.
+KNOWN = [
+    ("ball_off_sun", "2024-04-25 06:52", "2024-04-25 07:31"),
+    ("ball_off_sun", "2024-04-28 08:03", "2024-04-28 08:50"),
+    ("ball_off_sun", "2024-04-30 08:40", "2024-04-30 09:34"),
+    ("ball_off_sun", "2025-03-26 15:34", "2025-03-26 17:35"),
+    ("dhi_low", "2016-04-14 06:15", "2016-04-14 07:26"),
+    ("dhi_low", "2017-09-14 11:24", "2017-09-14 12:22"),
+    ("dhi_low", "2017-09-15 07:25", "2017-09-15 12:40"),
+    ("dhi_low", "2017-09-16 05:00", "2017-09-16 13:15"),
+    ("dhi_low", "2017-09-18 11:00", "2017-09-18 12:30"),
+    ("dhi_above_ghi", "2016-02-18 06:30", "2016-02-18 11:00"),
+    ("dhi_above_ghi", "2016-02-19 06:30", "2016-02-19 11:00"),
+    ("dhi_above_ghi", "2017-02-24 06:15", "2017-02-24 10:15"),
+]
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    site: Site
+    step: int
+    end: np.ndarray
+    ghi: np.ndarray
+    dhi: np.ndarray
+
+    def between(self, start, stop):
+        rows = (self.end > start) & (self.end <= stop)
+        return replace(self, end=self.end[rows], ghi=self.ghi[rows], dhi=self.dhi[rows])
+
+    def sun(self):
+        return sun_over(self.end, np.full(len(self.end), self.step), self.site)
+
+    def day(self):
+        """Number of the day in the station's time zone."""
+        return (self.end - 1 + 3600 * round(self.site.longitude / 15)) // DAY
+
+
+def load(folder, entry, minutes):
+    table = pd.read_csv(folder / entry["file"], usecols=["time_utc", "ghi", "dhi"])
+    table.index = pd.to_datetime(table.pop("time_utc"), format="ISO8601")
+    step = max(entry["step_seconds"], 60 * minutes)
+    if step > entry["step_seconds"]:
+        groups = table.resample(f"{step}s", closed="right", label="right")
+        table = (
+            groups.mean().where(groups.count() == step // entry["step_seconds"]).round(2)[groups.size() > 0]
+        )
+    site = Site(entry["lat"], entry["lon"], entry["altitude"])
+    end = table.index.as_unit("s").asi8
+    return Series(entry["file"].split(".")[0], site, step, end, table.ghi.to_numpy(), table.dhi.to_numpy())
+
+
+def replay(series):
+    """Flags, alarms, and CPU seconds per day in `assess`, a day at a time as the daemon does it."""
+    memory, flags, alarms, spent = b"", [], {}, 0.0
+    days = np.split(np.arange(len(series.end)), np.flatnonzero(np.diff(series.day())) + 1)
+    for rows in days:
+        sky = Sky(series.site, series.end[rows], np.full(len(rows), series.step), series.ghi[rows])
+        began = time.process_time()
+        result = assess(sky, series.dhi[rows], 0, memory, True, np.zeros(len(rows), bool))
+        spent += time.process_time() - began
+        memory = result.memory
+        flags.append(result.flags)
+        alarms |= {(episode.kind, episode.start): episode for episode in result.episodes}
+    return np.concatenate(flags), list(alarms.values()), spent / len(days)
+
+
+def seconds(text):
+    return int(pd.Timestamp(text, tz="UTC").timestamp())
+
+
+def stamp(moment):
+    return "open" if moment is None else time.strftime("%Y-%m-%d %H:%M", time.gmtime(moment))
+
+
+def counts(series, listed):
+    flags, alarms, cost = replay(series)
+    healthy = (series.sun().zenith < 85) & (series.ghi > 0) & ~np.isnan(series.dhi)
+    explained, found, due = set(), 0, 0
+    for kind, start, stop in KNOWN if series.name.startswith("dtu") else ():
+        start, stop = seconds(start), seconds(stop)
+        rows = (series.end > start) & (series.end - series.step < stop)
+        if rows.any():
+            hits = {a for a in alarms if a.kind == kind and a.start < stop and (a.end or stop) > start}
+            explained |= hits
+            found, due = found + bool(hits), due + 1
+            healthy &= ~rows
+            if listed and not hits:
+                print(f"  missed {kind} {stamp(start)}")
+    gaps = {alarm for alarm in alarms if alarm.kind.endswith("_missing")}
+    other = Counter(alarm.kind for alarm in alarms if alarm not in explained | gaps)
+    scored = np.mean(flags[healthy] & DISQUALIFYING.value == 0)
+    print(
+        f"{series.name}, {series.step} s, {len(series.end) * series.step / DAY / 30.44:.1f} months: "
+        f"{found}/{due} known faults, {len(gaps)} gap alarms, {other.total()} other {dict(other)}, "
+        f"{scored:.2%} of {healthy.sum()} healthy rows scored, {cost * 1000:.2f} ms a day"
+    )
+    for alarm in alarms if listed else ():
+        if alarm not in gaps:
+            print(
+                f"  {alarm.kind:16} {stamp(alarm.start)} to {stamp(alarm.end)}",
+                "known" * (alarm in explained),
+            )
+
+
+def injected(series, listed):
+    """Break a sensor for one day and for four, from each tenth sunny day on."""
+    day, sun = series.day(), series.sun()
+    up = sun.zenith < 85
+    sunny = up & (series.ghi - series.dhi > 120 * np.cos(np.radians(sun.zenith)))
+    starts = [d for d in np.unique(day) if sunny[day == d].sum() > 0.8 * up[day == d].sum() > 0]
+    noise = np.random.default_rng(0).normal(0, 0.3, len(day))
+    failures = {
+        "ball off": ("ball_off_sun", series.ghi, 0.99 * series.ghi + noise),
+        "diffuse dead": ("dhi_low", series.ghi, noise),
+        "global dead": ("ghi_low", noise, series.dhi),
+        "both dead": ("ghi_low", noise, -noise),
+        "global stuck": ("ghi_stuck", np.full(len(day), 312.4), series.dhi),
+        "diffuse stuck": ("dhi_stuck", series.ghi, np.full(len(day), 87.3)),
+    }
+    for name, (kind, ghi, dhi) in failures.items():
+        for length in (1, 4):
+            tally = Counter()
+            for start in starts[:: max(1, len(starts) // 12)]:
+                broken = (day >= start) & (day < start + length)
+                near = (day >= start - 1) & (day < start + length + 3)
+                ghi_now, dhi_now = np.where(broken, ghi, series.ghi), np.where(broken, dhi, series.dhi)
+                flags, alarms, _ = replay(
+                    replace(series, end=series.end[near], ghi=ghi_now[near], dhi=dhi_now[near])
+                )
+                out = flags & DISQUALIFYING.value != 0
+                raised = sum(alarm.kind == kind for alarm in alarms)
+                tally.update(cases=1, caught=raised > 0, split=raised > 1)
+                tally.update(bad=(broken & up).sum(), flagged=(out & (broken & up)[near]).sum())
+                after = (up & (day >= start + length))[near]
+                tally.update(after=after.sum(), lost=(out & after).sum())
+            print(
+                f"{series.name}, {series.step} s, {name} for {length} d: alarm in {tally['caught']}/{tally['cases']}"
+                f" ({tally['split']} split), {tally['flagged'] / max(tally['bad'], 1):.1%} of its daylight rows "
+                f"flagged, {tally['lost'] / max(tally['after'], 1):.1%} of the next three days'"
+            )
+
+
+def spoiled(series, listed):
+    """Start with one mistake in the configuration, once every 30 days, and count the days to its warning."""
+    site = series.site
+    mistakes = {
+        "offset +1 h": ("out_of_step", replace(series, end=series.end + 3600)),
+        "offset -1 h": ("out_of_step", replace(series, end=series.end - 3600)),
+        "offset +30 min": ("out_of_step", replace(series, end=series.end + 1800)),
+        "offset -7 h": ("out_of_step", replace(series, end=series.end - 7 * 3600)),
+        "longitude sign": ("out_of_step", replace(series, site=replace(site, longitude=-site.longitude))),
+        "x 1000": ("kt_too_high", replace(series, ghi=series.ghi * 1000, dhi=series.dhi * 1000)),
+        "x 10": ("kt_too_high", replace(series, ghi=series.ghi * 10, dhi=series.dhi * 10)),
+        "x 2": ("kt_too_high", replace(series, ghi=series.ghi * 2, dhi=series.dhi * 2)),
+        "/ 10": ("kt_too_low", replace(series, ghi=series.ghi / 10, dhi=series.dhi / 10)),
+        "/ 1000": ("kt_too_low", replace(series, ghi=series.ghi / 1000, dhi=series.dhi / 1000)),
+        "swapped": ("channels_swapped", replace(series, ghi=series.dhi, dhi=series.ghi)),
+    }
+    for name, (kind, wrong) in mistakes.items():
+        waits, wrongly = [], Counter()
+        day = wrong.day()
+        for start in range(day[0] + 1, day[-1] - 14, 30):
+            memory, wait = b"", np.inf
+            for elapsed in range(14):
+                rows = day == start + elapsed
+                sky = Sky(wrong.site, wrong.end[rows], np.full(rows.sum(), wrong.step), wrong.ghi[rows])
+                result = assess(sky, wrong.dhi[rows], 0, memory, True, np.zeros(rows.sum(), bool))
+                memory, kinds = result.memory, {episode.kind: episode for episode in result.episodes}
+                wrongly.update(other for other in kinds if other in WHOLE_DAY and other != kind)
+                if kind in kinds:
+                    wait = elapsed + 1
+                    if listed:
+                        print("  ", kinds[kind].message[:110])
+                    break
+            waits.append(wait)
+        days = " ".join(">14" if wait == np.inf else str(wait) for wait in waits)
+        print(
+            f"{series.name}, {series.step} s, {name}: median {np.median(waits):g} days ({days})",
+            dict(wrongly) or "",
+        )
+
+
+def main():
+    jobs = {job.__name__: job for job in (counts, injected, spoiled)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("job", choices=jobs)
+    parser.add_argument("sites", type=Path, help="sites.json")
+    parser.add_argument("names", nargs="*", default=[""], help="beginnings of file names (default: all)")
+    parser.add_argument("--minutes", type=int, nargs="+", default=[1], help="average to these steps first")
+    parser.add_argument("--list", action="store_true", help="show each alarm")
+    arguments = parser.parse_args()
+    for minutes in arguments.minutes:
+        for entry in json.loads(arguments.sites.read_text(encoding="utf-8")):
+            if entry["file"].startswith(tuple(arguments.names)):
+                jobs[arguments.job](load(arguments.sites.parent, entry, minutes), arguments.list)
+
+
+if __name__ == "__main__":
+    main()
