@@ -32,11 +32,15 @@ class Site:
             raise ValueError(f"longitude is {self.longitude}. Give degrees from -180 to 180, east positive.")
         if not -500 <= self.altitude <= 9000:
             raise ValueError(f"altitude is {self.altitude}. Give metres above the sea, from -500 to 9000.")
-        if self.climate not in CLIMATES:
-            raise ValueError(
-                f"climate is {self.climate!r}. Give a Koppen main class: "
-                "A (tropical), B (dry), C (temperate), D (continental) or E (polar)."
-            )
+        check_climate(self.climate)
+
+
+def check_climate(climate: str) -> None:
+    if climate not in CLIMATES:
+        raise ValueError(
+            f"climate is {climate!r}. Give a Koppen main class: "
+            "A (tropical), B (dry), C (temperate), D (continental) or E (polar)."
+        )
 
 
 def check_latitude(latitude: float) -> None:

@@ -1,0 +1,101 @@
+"""Global irradiance on a cloudless day: Hottel's model, and Bakirci's sine through its noon value."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial.polynomial import polyfit
+from numpy.typing import ArrayLike
+
+from shadeball.models import almanac
+from shadeball.models.arrays import Array, floats
+from shadeball.models.sky import Sky
+from shadeball.models.sun import HOUR, SOLAR_CONSTANT, eccentricity
+
+HIGHEST = 2500.0  # m: the top of Hottel's fit
+
+
+def hottel(cos_zenith: ArrayLike, altitude: float) -> Array:
+    """Cloudless ghi / ghi_extra: Hottel's (1976) beam, with Liu and Jordan's diffuse; 0 with the sun down.
+
+    The climate factors are the mid-latitude summer ones, all year. `altitude` is in metres. A site above
+    2,500 m counts as at 2,500 m: further up the fitted parabolas turn round and would darken the sky.
+    """
+    (cosine,) = floats(cos_zenith)
+    km = min(altitude, HIGHEST) / 1000
+    a0 = 0.97 * (0.4237 - 0.00821 * (6.0 - km) ** 2)
+    a1 = 0.99 * (0.5055 + 0.00595 * (6.5 - km) ** 2)
+    k = 1.02 * (0.2711 + 0.01858 * (2.5 - km) ** 2)
+    beam = a0 + a1 * np.exp(-k / np.maximum(cosine, 1e-3))
+    return np.where(cosine <= 0, 0.0, beam + (0.271 - 0.294 * beam))
+
+
+def noon_irradiance(
+    day_of_year: ArrayLike, latitude: float, altitude: float, solar_constant: float = SOLAR_CONSTANT
+) -> Array:
+    """Bakirci's Imax: W/m2 of Hottel's global irradiance at solar noon; 0 in polar night."""
+    (day,) = floats(day_of_year)
+    cosine = np.maximum(almanac.noon_cosine(day, latitude), 0.0)
+    return solar_constant * eccentricity(day) * cosine * hottel(cosine, altitude)
+
+
+@lru_cache(maxsize=64)
+def monthly_quadratics(latitude: float, altitude: float, solar_constant: float = SOLAR_CONSTANT) -> Array:
+    """Twelve rows c0, c1, c2, so that Imax = c0 + c1 g + c2 g^2 on day g of each month of a common year."""
+    noon = noon_irradiance(np.arange(1, 366), latitude, altitude, solar_constant)
+    months = np.split(noon, almanac.DAYS_BEFORE[1:])
+    fits: Array = np.array([polyfit(np.arange(1, len(month) + 1), month, 2) for month in months])
+    fits.flags.writeable = False  # every caller gets this same array
+    return fits
+
+
+def fitted_noon(quadratics: Array, month: ArrayLike, day: ArrayLike) -> Array:
+    """Imax in W/m2 on a `day` of a `month` (both from 1), by twelve monthly quadratics; never below 0."""
+    c0, c1, c2 = quadratics[np.asarray(month, dtype=np.int64) - 1].T
+    (g,) = floats(day)
+    return np.asarray(np.maximum(c0 + c1 * g + c2 * g**2, 0.0))
+
+
+def bakirci(solar_time: ArrayLike, day_length: ArrayLike, noon: ArrayLike) -> Array:
+    """W/m2 at a solar hour: half a sine from sunrise to sunset that peaks at `noon` W/m2 (Bakirci 2009)."""
+    time, length, peak = floats(solar_time, day_length, noon)
+    phase = (time - 12) / np.maximum(length, 1e-9)
+    return np.where(np.abs(phase) >= 0.5, 0.0, peak * np.cos(np.pi * phase))
+
+
+def ghi_clear(sky: Sky) -> Array:
+    """Hottel's cloudless global irradiance over each row's interval, in W/m2."""
+    return sky.sun.ghi_extra * hottel(sky.sun.cos_zenith, sky.site.altitude)
+
+
+def ghi_bakirci(sky: Sky) -> Array:
+    """The mean of Bakirci's sine over each row's interval, in W/m2, from the site's monthly quadratics."""
+    sun = sky.sun
+    result = np.zeros(len(sky.end))
+    up = np.flatnonzero(sun.ghi_extra > 0)
+    if not len(up):
+        return result
+    day = sun.solar_day[up]
+    first = int(day.min())
+    noon, length = _days(sky.site.latitude, sky.site.altitude, first, int(day.max()))[:, day - first]
+    hours = sky.interval[up] / HOUR
+    # Around sunrise and sunset the sun's time is that of the interval's sunlit part, so this part is shorter.
+    sunlit = hours * np.minimum(sun.ghi_extra[up] / (sun.dni_extra[up] * sun.cos_zenith[up]), 1.0)
+    start = ((sun.solar_time[up] - 12 - sunlit / 2) / length).clip(-0.5, 0.5)
+    stop = ((sun.solar_time[up] - 12 + sunlit / 2) / length).clip(-0.5, 0.5)
+    result[up] = noon * length / (np.pi * hours) * (np.sin(np.pi * stop) - np.sin(np.pi * start))
+    return result
+
+
+def _days(latitude: float, altitude: float, first: int, last: int) -> Array:
+    """Imax and the day's length in hours, for the days `first` to `last` since 1970."""
+    dates = np.arange(first, last + 1).astype("datetime64[D]")
+    return _year(latitude, altitude)[:, almanac.common_day(dates) - 1]
+
+
+@lru_cache(maxsize=64)
+def _year(latitude: float, altitude: float) -> Array:
+    day = np.arange(1, 366)
+    month = np.searchsorted(almanac.DAYS_BEFORE, day)
+    noon = fitted_noon(monthly_quadratics(latitude, altitude), month, day - almanac.DAYS_BEFORE[month - 1])
+    length = almanac.day_length(day, latitude)
+    return np.array([noon * (length > 0), np.maximum(length, 1e-9)])

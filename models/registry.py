@@ -1,0 +1,216 @@
+"""Every diffuse model by name. Columns, statistics, exports and panels follow from this table."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
+from types import MappingProxyType
+
+import numpy as np
+
+from shadeball.models import correlations, separation
+from shadeball.models.arrays import Array
+from shadeball.models.sky import Sky
+from shadeball.models.sun import HOUR
+
+_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
+_RESERVED = ("raw", "best")  # dhi_raw and dhi_best are other columns
+_MOST_PIECES = 20
+_MOST_COEFFICIENTS = 12
+
+
+@dataclass(frozen=True)
+class Model:
+    """A diffuse model. `fraction` gives dhi / ghi for every row of a sky, without looking at later rows."""
+
+    name: str
+    fraction: Callable[[Sky], Array]
+    source: str
+    inputs: str
+    step: str  # of the data it was made for
+    curve: Callable[[Array], Array] | None = None  # kd(kt), for a model that needs nothing else
+
+
+def diffuse(sky: Sky, fraction: Array) -> Array:
+    """W/m2 of diffuse light, within 0..ghi: 0 at night, and missing only where ghi is.
+
+    A sunlit row for which a model gives no fraction counts as all diffuse.
+    """
+    light = np.where(sky.lit, np.maximum(sky.ghi, 0.0), np.where(np.isfinite(sky.ghi), 0.0, np.nan))
+    return light * np.maximum(np.fmin(fraction, 1.0), 0.0)
+
+
+def _of_kt(name: str, curve: Callable[[Array], Array], source: str, step: str = "1 h") -> Model:
+    return Model(name, lambda sky: sky.spread(curve(sky.now.kt)), source, "kt", step, curve)
+
+
+def _reindl(sky: Sky) -> Array:
+    return sky.spread(separation.reindl(sky.now.kt, sky.now.zenith))
+
+
+def _boland(sky: Sky) -> Array:
+    return sky.spread(correlations.boland(sky.now.kt, sky.interval[sky.lit]))
+
+
+def _disc(sky: Sky) -> Array:
+    pressure = separation.standard_pressure(sky.site.altitude)
+    return sky.spread(separation.disc(sky.now.kt, sky.now.zenith, pressure))
+
+
+def _abreu(sky: Sky) -> Array:
+    return sky.spread(correlations.abreu(sky.now.kt, sky.site.climate))
+
+
+def _brl(sky: Sky) -> Array:
+    now = sky.now
+    return sky.spread(separation.brl(now.kt, now.zenith, now.solar_time, sky.kt_day, sky.kt_previous))
+
+
+def _engerer2(sky: Sky) -> Array:
+    now = sky.now
+    return sky.spread(
+        separation.engerer2(now.kt, now.zenith, now.solar_time, now.kt_clear, sky.interval[sky.lit])
+    )
+
+
+def _starke(sky: Sky) -> Array:
+    now = sky.now
+    kd = separation.starke(
+        now.kt,
+        now.zenith,
+        now.solar_time,
+        kt_clear=now.kt_clear,
+        ghi_clear=sky.clear,
+        kt_hour=sky.hour.kt,
+        kt_day=sky.kt_day,
+        persistence=sky.kt_previous,
+        climate=sky.site.climate,
+    )
+    return sky.spread(kd)
+
+
+def _paulescu(sky: Sky) -> Array:
+    kd = separation.paulescu(
+        sky.now.kt,
+        kt_clear=sky.now.kt_clear,
+        ghi_clear=sky.clear,
+        kt_hour=sky.hour.kt,
+        kt_day=sky.kt_day,
+        persistence=sky.kt_previous,
+    )
+    return sky.spread(kd)
+
+
+def _yang4(sky: Sky) -> Array:
+    now, hour = sky.now, sky.hour
+    kd_hour = separation.engerer2(hour.kt, hour.zenith, hour.solar_time, hour.kt_clear, HOUR)
+    return sky.spread(separation.yang4(now.kt, now.zenith, now.solar_time, now.kt_clear, kd_hour))
+
+
+def _adaptive(sky: Sky) -> Array:
+    from shadeball.models import adaptive  # here, so that only its users pay for it
+
+    return adaptive.fraction(sky)
+
+
+_ROWS = (
+    _of_kt("liu_jordan", correlations.liu_jordan, "Liu and Jordan 1960, as used by Beyazit et al. 2017"),
+    _of_kt("erbs", correlations.erbs, "Erbs, Klein and Duffie 1982"),
+    _of_kt("de_miguel", correlations.de_miguel, "de Miguel et al. 2001"),
+    _of_kt("ulgen_hepbasli_linear", correlations.ulgen_hepbasli_linear, "Ulgen and Hepbasli 2002"),
+    _of_kt("ulgen_hepbasli_poly", correlations.ulgen_hepbasli_poly, "Ulgen and Hepbasli 2002"),
+    _of_kt("liu_jordan_1960", correlations.liu_jordan_1960, "Liu and Jordan 1960, for cloudless skies"),
+    _of_kt("orgill_hollands", correlations.orgill_hollands, "Orgill and Hollands 1977"),
+    Model("reindl", _reindl, "Reindl, Beckman and Duffie 1990, model 2", "kt, zenith", "1 h"),
+    Model("boland", _boland, "Boland, Scott and Luther 2001", "kt", "15 min, 1 h", correlations.boland),
+    Model("disc", _disc, "Maxwell 1987", "kt, zenith, altitude", "1 h"),
+    Model("abreu", _abreu, "Abreu et al. 2019", "kt, climate", "1 min"),
+    Model(
+        "brl",
+        _brl,
+        "Ridley, Boland and Lauret 2010, in trailing form",
+        "kt, zenith, solar time, previous kt, day so far",
+        "1 h",
+    ),
+    Model(
+        "engerer2", _engerer2, "Bright and Engerer 2019", "kt, zenith, solar time, clear sky", "1 min to 1 h"
+    ),
+    Model(
+        "starke",
+        _starke,
+        "Starke et al. 2021, in trailing form",
+        "kt, zenith, solar time, clear sky, previous kt, last hour, day so far, climate",
+        "1 min",
+    ),
+    Model(
+        "paulescu",
+        _paulescu,
+        "Paulescu and Paulescu 2023, model M1, in trailing form",
+        "kt, clear sky, previous kt, last hour, day so far",
+        "1 min",
+    ),
+    Model(
+        "yang4",
+        _yang4,
+        "Yang 2021, in trailing form",
+        "kt, zenith, solar time, clear sky, last hour",
+        "1 min",
+    ),
+    Model(
+        "adaptive",
+        _adaptive,
+        "shadeball: a shipped prior, corrected from the station's earlier days",
+        "ghi of the day so far, zenith, solar time, altitude",
+        "1 min to 1 h",
+    ),
+)
+MODELS: Mapping[str, Model] = MappingProxyType({model.name: model for model in _ROWS})
+
+
+def piecewise(name: str, breaks: Sequence[float], coefficients: Sequence[Sequence[float]]) -> Model:
+    """A model of one's own: a polynomial in kt, constant first, for each range between the rising `breaks`.
+
+    A break belongs to the range below it. The result is held within 0..1.
+    """
+    check_name(name)
+    limits = _numbers(breaks, f'model "{name}": breaks', _MOST_PIECES - 1)
+    if any(low >= high for low, high in pairwise((0.0, *limits, 2.0))):
+        raise ValueError(
+            f'model "{name}": breaks are {list(limits)}. Give rising values of kt between 0 and 2.'
+        )
+    if not isinstance(coefficients, Sequence | np.ndarray) or len(coefficients) != len(limits) + 1:
+        raise ValueError(
+            f'model "{name}": {len(limits)} breaks make {len(limits) + 1} ranges of kt. '
+            "Give coefficients as one list for each range, such as [[1.0, -0.09], [0.165]] for one break."
+        )
+    polynomials = []
+    for number, terms in enumerate(coefficients, 1):
+        what = f'model "{name}": coefficients of range {number}'
+        polynomials.append(_numbers(terms, what, _MOST_COEFFICIENTS))
+        if not polynomials[-1]:
+            raise ValueError(f"{what} are empty. Give at least the constant.")
+    return _of_kt(name, lambda kt: correlations.pieces(kt, limits, *polynomials), "user's polynomials", "any")
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that cannot stand in `dhi_<name>`, or that is in use."""
+    if not _NAME.fullmatch(name):
+        raise ValueError(
+            f"model name {name!r} cannot name a column. "
+            "Use up to 40 lower-case letters, digits and underscores, starting with a letter."
+        )
+    if name in MODELS or name in _RESERVED:
+        raise ValueError(f'model name "{name}" is taken: there is a column dhi_{name}. Choose another.')
+
+
+def _numbers(values: object, what: str, most: int) -> tuple[float, ...]:
+    if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray):
+        raise ValueError(f"{what} are {values!r}. Give a list of numbers.")
+    if len(values) > most:
+        raise ValueError(f"{what} are {len(values)} numbers. Give at most {most}.")
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise ValueError(f"{what} include {value!r}. Give finite numbers.")
+    return tuple(map(float, values))

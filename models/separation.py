@@ -1,0 +1,189 @@
+"""Diffuse fraction kd = dhi / ghi from kt and more: the sun's place, a cloudless sky, the recent past.
+
+Each function takes numbers, arrays or pandas columns and returns an array within 0..1, NaN where an input is.
+The sun is taken to be up. The inputs are:
+
+    kt          ghi / ghi_extra
+    zenith      degrees
+    solar_time  apparent, in hours
+    kt_clear    kt under a cloudless sky, above 0
+    ghi_clear   W/m2 under a cloudless sky
+    kt_hour     kt of the hour, as a ratio of sums
+    kt_day      kt of the day, likewise
+    persistence kt of the neighbouring rows
+
+The papers take the last three from both sides of a row. In real time only the past can be given.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shadeball.models.arrays import Array, floats, polynomial
+from shadeball.models.correlations import logistic
+from shadeball.models.sun import check_climate
+
+_ENGERER2 = {  # seconds: C, b0 .. b5
+    60: (0.10562, -4.1332, 8.2578, 0.010087, 0.00088801, -4.9302, 0.44378),
+    300: (0.093936, -4.5771, 8.4641, 0.010012, 0.003975, -4.3921, 0.39331),
+    600: (0.079965, -4.8539, 8.4764, 0.018849, 0.0051497, -4.1457, 0.37466),
+    900: (0.065972, -4.7211, 8.3294, 0.0095444, 0.0053493, -4.169, 0.39526),
+    1800: (0.032675, -4.8681, 8.1867, 0.015829, 0.0059922, -4.0304, 0.47371),
+    3600: (-0.0097539, -5.3169, 8.5084, 0.013241, 0.0074356, -3.0329, 0.56403),
+}
+_ENGERER2_SETS = np.array(list(_ENGERER2.values())).T
+_ENGERER2_BORDERS = np.sqrt(np.multiply(list(_ENGERER2)[:-1], list(_ENGERER2)[1:]))
+
+_STARKE = {  # Koppen class: with cloud enhancement, and without
+    "A": (
+        (0.29566, -3.64571, -0.00353, -0.01721, 1.7119, 0.79448, 0.00271, 1.38097),
+        (-7.00586, 6.35348, -0.00087, 0.00308, 2.89595, 1.13655, -0.0013, 2.75815),
+    ),
+    "B": (
+        (-1.7463, -2.20055, 0.01182, -0.03489, 2.46116, 0.70287, 0.00329, 2.30316),
+        (-6.53133, 6.63995, 0.01318, -0.01043, 1.73562, 0.85521, -0.0003, 2.63141),
+    ),
+    "C": (
+        (-0.083, -3.14711, 0.00176, -0.03354, 1.40264, 0.81353, 0.00343, 1.95109),
+        (-7.28853, 7.15225, 0.00384, 0.02535, 2.35926, 0.83439, -0.00327, 3.19723),
+    ),
+    "D": (
+        (0.67867, -3.79515, -0.00176, -0.03487, 1.33611, 0.76322, 0.00353, 1.82346),
+        (-7.90856, 7.63779, 0.00145, 0.10784, 2.00908, 1.12723, -0.00889, 3.72947),
+    ),
+    "E": (
+        (0.51643, -5.32887, -0.00196, -0.07346, 1.6064, 0.74681, 0.00543, 3.53205),
+        (-11.70755, 10.8476, 0.00759, 0.53397, 1.76082, 0.41495, -0.03513, 6.04835),
+    ),
+}
+
+
+def reindl(kt: ArrayLike, zenith: ArrayLike) -> Array:
+    """Hourly, from kt and the sun's height: the second model of Reindl, Beckman and Duffie (1990)."""
+    kt, zenith = floats(kt, zenith)
+    sine = np.cos(np.radians(zenith))
+    overcast = 1.02 - 0.254 * kt + 0.0123 * sine
+    broken = (1.4 - 1.749 * kt + 0.177 * sine).clip(0.1, 0.97)
+    bright = np.maximum(0.486 * kt - 0.182 * sine, 0.1)
+    return _held(np.where(kt <= 0.3, overcast, np.where(kt < 0.78, broken, bright)))
+
+
+def disc(kt: ArrayLike, zenith: ArrayLike, pressure: float = 101325.0) -> Array:
+    """1 - Kn / kt, with Kn the hourly beam transmittance of Maxwell (1987). `pressure` is in Pa.
+
+    kt counts as at most 1 in Kn, and the air mass (Kasten 1966) as at most 12.
+    """
+    kt, zenith = floats(kt, zenith)
+    zenith = np.minimum(zenith, 90.0)
+    mass = 1 / (np.cos(np.radians(zenith)) + 0.15 * (93.885 - zenith) ** -1.253)
+    mass = np.minimum(mass * (pressure / 101325), 12.0)
+    k = kt.clip(0.0, 1.0)
+    dull = k <= 0.6
+    p = np.where(
+        dull, polynomial(k, (0.512, -1.56, 2.286, -2.222)), polynomial(k, (-5.743, 21.77, -27.49, 11.56))
+    )
+    q = np.where(dull, 0.37 + 0.962 * k, polynomial(k, (41.4, -118.5, 66.05, 31.9)))
+    r = np.where(dull, polynomial(k, (-0.28, 0.932, -2.048)), polynomial(k, (-47.01, 184.2, -222.0, 73.81)))
+    beam = polynomial(mass, (0.866, -0.122, 0.0121, -0.000653, 0.000014)) - (p + q * np.exp(r * mass))
+    return _held(1 - beam / np.maximum(kt, 1e-9))
+
+
+def standard_pressure(altitude: float) -> float:
+    """Pa at so many metres above the sea, in the standard atmosphere."""
+    return 101325 * math.pow(1 - 2.25577e-5 * altitude, 5.25588)
+
+
+def brl(
+    kt: ArrayLike, zenith: ArrayLike, solar_time: ArrayLike, kt_day: ArrayLike, persistence: ArrayLike
+) -> Array:
+    """Hourly, a logistic curve in five predictors (Ridley, Boland and Lauret 2010)."""
+    kt, zenith, solar_time, kt_day, persistence = floats(kt, zenith, solar_time, kt_day, persistence)
+    x = -5.38 + 6.63 * kt + 0.006 * solar_time - 0.007 * (90 - zenith) + 1.75 * kt_day + 1.31 * persistence
+    return _held(logistic(x))
+
+
+def engerer2(
+    kt: ArrayLike, zenith: ArrayLike, solar_time: ArrayLike, kt_clear: ArrayLike, interval: ArrayLike = 60
+) -> Array:
+    """Engerer's (2015) logistic curve with a term for cloud enhancement, refitted by Bright and Engerer (2019).
+
+    The coefficients are those of 1, 5, 10, 15, 30 or 60 minutes, whichever is nearest `interval` (s) by ratio.
+    """
+    kt, zenith, solar_time, kt_clear, interval = floats(kt, zenith, solar_time, kt_clear, interval)
+    c, b0, b1, b2, b3, b4, b5 = _ENGERER2_SETS.take(np.searchsorted(_ENGERER2_BORDERS, interval), axis=1)
+    x = b0 + b1 * kt + b2 * solar_time + b3 * zenith + b4 * (kt_clear - kt)
+    return _held(c + (1 - c) * logistic(x) + b5 * _enhancement(kt, kt_clear))
+
+
+def yang4(
+    kt: ArrayLike, zenith: ArrayLike, solar_time: ArrayLike, kt_clear: ArrayLike, kd_hour: ArrayLike
+) -> Array:
+    """For one minute: Engerer2's form, told `kd_hour`, Engerer2's own result on hourly means (Yang 2021)."""
+    kt, zenith, solar_time, kt_clear, kd_hour = floats(kt, zenith, solar_time, kt_clear, kd_hour)
+    x = (
+        -0.5744
+        + 4.3184 * kt
+        - 0.0011 * solar_time
+        + 0.0004 * zenith
+        - 4.7952 * (kt_clear - kt)
+        - 2.8396 * kd_hour
+    )
+    return _held(0.0361 + (1 - 0.0361) * logistic(x) + 1.4414 * _enhancement(kt, kt_clear))
+
+
+def starke(
+    kt: ArrayLike,
+    zenith: ArrayLike,
+    solar_time: ArrayLike,
+    *,
+    kt_clear: ArrayLike,
+    ghi_clear: ArrayLike,
+    kt_hour: ArrayLike,
+    kt_day: ArrayLike,
+    persistence: ArrayLike,
+    climate: str = "C",
+) -> Array:
+    """For one minute: BRL's form by climate, with a second curve for cloud enhancement (Starke et al. 2021)."""
+    check_climate(climate)
+    kt, zenith, kt_clear = floats(kt, zenith, kt_clear)
+    predictors = floats(1.0, kt, solar_time, 90 - zenith, kt_day, persistence, ghi_clear, kt_hour)
+    enhanced, normal = (sum(b * x for b, x in zip(row, predictors, strict=True)) for row in _STARKE[climate])
+    x = np.where((kt >= 1.05 * kt_clear) & (kt > 0.75), enhanced, normal)
+    return _held(np.where(np.isnan(kt_clear), np.nan, logistic(x)))
+
+
+def paulescu(
+    kt: ArrayLike,
+    *,
+    kt_clear: ArrayLike,
+    ghi_clear: ArrayLike,
+    kt_hour: ArrayLike,
+    kt_day: ArrayLike,
+    persistence: ArrayLike,
+) -> Array:
+    """For one minute, a ratio of two polynomials: model M1 of Paulescu and Paulescu (2023)."""
+    kt, kt_clear, ghi_clear, hour, day, persistence = floats(
+        kt, kt_clear, ghi_clear, kt_hour, kt_day, persistence
+    )
+    kt = np.maximum(kt, 0.0)
+    kc, dk, ke = kt / kt_clear, kt_clear - kt, _enhancement(kt, kt_clear)
+    g = 0.0036 * ghi_clear  # MJ/m2 an hour
+    dk3 = dk * dk * dk
+    above = (
+        (1 + 7.217 * kc * kt * dk**2 - 0.656 * np.sqrt(kc) * kt**2 + 7.947 * ke + 0.187 * g)
+        - 2.747 * kt**2 * hour**3
+        - 15.379 * kt * persistence * dk3
+    )
+    below = 1 + 1.655 * kc * dk3 + 14.008 * (day * kt) ** 3 + 17.477 * ke + 0.16 * g
+    # Far more light than a cloudless sky gives at low sun takes the denominator through 0.
+    return _held(above / np.maximum(below, 1e-9))
+
+
+def _enhancement(kt: Array, kt_clear: Array) -> Array:
+    """The share of the light that is beyond a cloudless sky's."""
+    return 1 - kt_clear / np.maximum(kt, kt_clear)
+
+
+def _held(kd: Array) -> Array:
+    return np.asarray(kd.clip(0.0, 1.0))
