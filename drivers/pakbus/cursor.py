@@ -1,0 +1,115 @@
+"""The place in a table up to which records have been had, and what it means when that place is gone."""
+
+import json
+from dataclasses import astuple, dataclass
+
+from shadeball.drivers.pakbus.blocks import NUMBERS, Mark
+
+_VERSION = 1
+_KEYS = {
+    "number": int,
+    "time": int,
+    "checksum": int,
+    "serial": str,
+    "compiled": float,
+    "signature": int,
+    "step": int,
+}
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Records that are gone for good.
+
+    after, before: the times of the last record had and the first got, in ns on the logger's clock.
+    missing: how many, where the record numbers show it.
+    cause: "overwritten", "program_reloaded", "table_reset", "table_changed" or "logger_replaced".
+    """
+
+    after: int | None
+    before: int
+    missing: int | None
+    cause: str
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The logger, program and table that a record came from."""
+
+    serial: str
+    compiled: float
+    signature: int
+    step: int
+
+    def continues(self, earlier: "Origin") -> bool:
+        """Whether the records of `earlier` can still be there. A recompilation may keep them."""
+        return (self.serial, self.signature) == (earlier.serial, earlier.signature)
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """A record, and where it came from."""
+
+    mark: Mark
+    origin: Origin
+
+    def dumps(self) -> str:
+        values = dict(zip(_KEYS, astuple(self.mark) + astuple(self.origin), strict=True))
+        return json.dumps({"version": _VERSION, **values}, separators=(",", ":"))
+
+    @staticmethod
+    def loads(text: str) -> "Cursor | None":
+        """None for what this release cannot read."""
+        try:
+            stored = json.loads(text)
+            values = [kind(stored[key]) for key, kind in _KEYS.items()]
+            if stored["version"] != _VERSION or not 0 <= values[0] < NUMBERS:
+                return None
+        except (ValueError, KeyError, TypeError, OverflowError):
+            return None
+        return Cursor(Mark(*values[:3]), Origin(*values[3:]))
+
+
+def ahead(number: int, of: int) -> int:
+    """By how many records `number` comes later, across the wrap; negative if it comes earlier."""
+    return (number - of + NUMBERS // 2) % NUMBERS - NUMBERS // 2
+
+
+def explain(last: Cursor, oldest: Cursor) -> tuple[Gap | None, str | None]:
+    """What happened between the last record had, which the logger has no more, and the oldest that it has.
+
+    Gives the gap, if anything is missing, and a note, if the logger's table started anew.
+    """
+    after, before = last.mark.time, oldest.mark.time
+    cause = _cause(last, oldest)
+    if cause == "overwritten":
+        missing = ahead(oldest.mark.number, last.mark.number) - 1
+        return Gap(after, before, missing, cause) if missing else None, None
+    step = max(last.origin.step, oldest.origin.step)
+    gap = Gap(after, before, None, cause) if before - after > step else None
+    event = {
+        "logger_replaced": f"logger {oldest.origin.serial} has replaced logger {last.origin.serial}",
+        "table_changed": "the table's fields, size or interval have changed",
+        "program_reloaded": "the logger's program was reloaded",
+        "table_reset": "the table was reset",
+    }[cause]
+    note = f"{event}: after record {last.mark.number}, collection goes on from record {oldest.mark.number}"
+    if before <= after:
+        note += ", which is no later in time, so it cannot be told whether any were lost"
+    return gap, note
+
+
+def _cause(last: Cursor, oldest: Cursor) -> str:
+    was, now = last.origin, oldest.origin
+    if now.serial != was.serial:
+        return "logger_replaced"
+    if now.signature != was.signature:
+        return "table_changed"
+    records = ahead(oldest.mark.number, last.mark.number)
+    if records > 0 and oldest.mark.time - last.mark.time == records * now.step:
+        return "overwritten"  # numbers and times agree, whatever was compiled meanwhile
+    restarted = records <= 0 or oldest.mark.number == 0
+    # A compilation from before the last record kept the data, or that record would not have followed on.
+    if now.compiled != was.compiled and (restarted or now.compiled >= last.mark.time / 1e9):
+        return "program_reloaded"
+    return "table_reset" if restarted else "overwritten"

@@ -1,0 +1,153 @@
+"""A logger as the rest of the program sees it."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+from shadeball.drivers.pakbus.address import Address
+from shadeball.drivers.pakbus.blocks import NUMBERS, decode
+from shadeball.drivers.pakbus.catalogue import Catalogue
+from shadeball.drivers.pakbus.collection import Batch, Collection
+from shadeball.drivers.pakbus.errors import LinkError, SetupError, Stopped, malformed
+from shadeball.drivers.pakbus.messages import Identity, parse_clock
+from shadeball.drivers.pakbus.session import ATTEMPTS, Session, Transactions
+from shadeball.drivers.pakbus.tables import Table
+from shadeball.drivers.pakbus.transfer import TableChanged, Transfer
+from shadeball.drivers.records import SECOND, Records
+
+
+class Logger:
+    """One Campbell logger, for one thread at a time. Keep it: it remembers the tables between connections.
+
+    Each method opens the link if need be, and a `LinkError` leaves it closed. Setting `stop` ends any wait
+    with `Stopped`.
+    """
+
+    def __init__(self, address: Address, stop: threading.Event | None = None) -> None:
+        self._address = address
+        self._stop = stop or threading.Event()
+        self._transactions = Transactions()
+        self._catalogue = Catalogue()
+        self._session: Session | None = None
+
+    def __enter__(self) -> Self:
+        self.open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def open(self) -> None:
+        """Connect, unless connected. A link that the other end dropped while idle is made anew."""
+        if self._session:
+            with contextlib.suppress(LinkError), self._talking() as session:
+                session.catch_up()
+        self._connect()
+
+    def close(self) -> None:
+        """Say goodbye and free the link for others."""
+        session, self._session = self._session, None
+        if session:
+            session.close()
+
+    def identity(self) -> Identity:
+        with self._talking() as session:
+            return self._catalogue.read_identity(session)
+
+    def tables(self) -> Sequence[Table]:
+        """The tables that the logger has now."""
+        with self._talking() as session:
+            self._catalogue.read_identity(session)
+            return self._catalogue.tables(session)
+
+    def table(self, name: str) -> Table:
+        """A table as last seen. `identity`, `tables` and any collecting notice when it has changed."""
+        with self._talking() as session:
+            return self._catalogue.table(session, name)
+
+    def read_clock(self) -> float:
+        """The logger's clock at the moment of return, in seconds since 1970."""
+        with self._talking() as session:
+            readings = []
+            for _ in range(2):
+                # Each try has its own transaction number, or the round trip of a late reply would be wrong.
+                request = session.send(session.encoder.clock(), renumber=True)
+                clock = parse_clock(session.reply(request))
+                now = time.monotonic()
+                trip = now - request.sent
+                readings.append((trip, clock + trip / 2 - now))
+                if trip < 0.5:  # a slower one may have been slow in one direction only
+                    break
+            return min(readings)[1] + time.monotonic()
+
+    def adjust_clock(self, seconds: float) -> None:
+        """Move the clock. This is sent once: after a `LinkError` only reading it tells whether it moved."""
+        if not abs(seconds) < 2**31 - 1:
+            raise SetupError(f"a logger's clock cannot be moved by {seconds} seconds.")
+        with self._talking() as session:
+            request = session.send(session.encoder.clock(round(seconds * SECOND)))
+            parse_clock(session.reply(request, attempts=1), "set its clock")
+
+    def newest(self, table: str, count: int = 1) -> Records:
+        """The last `count` records, or as many as there are."""
+        if not 0 < count < NUMBERS:
+            raise ValueError(f"count must be a positive number of records, not {count}")
+        with self._talking() as session:
+            for _ in range(ATTEMPTS):
+                try:
+                    records = _read_newest(Transfer(session, self._catalogue.table(session, table)), count)
+                except TableChanged:
+                    self._catalogue.forget()
+                    continue
+                if records is not None:
+                    return records
+            raise malformed(f'no steady run of records from table "{table}"')
+
+    def records_after(self, table: str, cursor: str | None) -> Iterator[Batch]:
+        """Every record that the logger holds after `cursor`, in the order stored; all of them for None.
+
+        Whatever was received is yielded before an error is raised.
+        """
+        with self._talking() as session:
+            yield from Collection(session, self._catalogue, table, cursor).batches()
+
+    def _connect(self) -> Session:
+        if self._session is None:
+            session = Session(self._address, self._stop, self._transactions)
+            try:
+                session.greet()
+            except BaseException:
+                session.close()
+                raise
+            self._session = session
+        return self._session
+
+    @contextlib.contextmanager
+    def _talking(self) -> Iterator[Session]:
+        session = self._connect()
+        try:
+            yield session
+        except (LinkError, Stopped):
+            self.close()
+            raise
+
+
+def find_address(address: Address) -> int:
+    """The PakBus address of the logger on a link, whatever `address.pakbus_address` says."""
+    with contextlib.closing(Session(address, threading.Event(), Transactions())) as session:
+        return session.discover()
+
+
+def _read_newest(transfer: Transfer, count: int) -> Records | None:
+    """None if the table started anew meanwhile."""
+    reply = transfer.newest(count)
+    blocks, have = list(reply.blocks), reply.count
+    while reply.more and reply.blocks and have < count:
+        reply = transfer.starting_at(blocks[-1].next)
+        if reply.blocks and reply.blocks[0].first != blocks[-1].next:
+            return None
+        blocks += reply.blocks
+        have += reply.count
+    return decode(blocks, transfer.table).take(slice(-count, None))
