@@ -1,0 +1,66 @@
+"""Error statistics of the models, through sums that add over any set of rows.
+
+A vector of sums holds n, the sum of y, of y squared and the count of rows that percentages use, where y is
+the measured diffuse; then five sums for each model, of e, |e|, e squared, e/y and |e|/y, where e is model
+minus measured.
+"""
+
+import numpy as np
+
+from shadeball.models.arrays import Array
+
+STATISTICS = ("n", "mbe", "mae", "rmse", "nrmse", "mpe", "mape", "r2")
+PERCENT_FLOOR = 10.0
+"""W/m2 of measured diffuse below which a percentage error says nothing."""
+
+_SHARED, _PER_MODEL = 4, 5
+
+
+def sums_size(models: int) -> int:
+    return _SHARED + _PER_MODEL * models
+
+
+def row_sums(measured: Array, estimates: Array) -> Array:
+    """Each row's own vector of sums, from `measured` (rows) and `estimates` (rows, models)."""
+    rows, models = estimates.shape
+    error = estimates - measured[:, None]
+    counts = measured >= PERCENT_FLOOR
+    relative = error * (counts / np.maximum(measured, PERCENT_FLOOR))[:, None]
+    shared = np.stack([np.ones(rows), measured, measured**2, counts], axis=1)
+    each = np.stack([error, np.abs(error), error**2, relative, np.abs(relative)], axis=2)
+    return np.concatenate([shared, each.reshape(rows, _PER_MODEL * models)], axis=1)
+
+
+def squared_errors(sums: Array) -> Array:
+    """Each model's sum of squared errors."""
+    return sums[..., _SHARED + 2 :: _PER_MODEL]
+
+
+def statistics(sums: Array) -> Array:
+    """From (..., sums) to (..., models, `STATISTICS`), with NaN for what the rows do not define.
+
+    nrmse is the RMSE over the measured mean. r2 is 1 - SSE / SST, negative for a model worse than that mean.
+    """
+    n, total, squares, n_percent = (sums[..., [i]] for i in range(_SHARED))
+    bias, absolute, squared, percent, absolute_percent = (
+        sums[..., _SHARED + i :: _PER_MODEL] for i in range(_PER_MODEL)
+    )
+    count, count_percent = _positive(n), _positive(n_percent)
+    rmse = np.sqrt(np.maximum(squared, 0) / count)
+    spread = squares - total**2 / count
+    spread = np.where((n > 1) & (spread > 1e-10 * squares), spread, np.nan)  # less is rounding, not variance
+    columns = [
+        np.broadcast_to(n, bias.shape),
+        bias / count,
+        absolute / count,
+        rmse,
+        100 * rmse / _positive(total / count),
+        100 * percent / count_percent,
+        100 * absolute_percent / count_percent,
+        1 - squared / spread,
+    ]
+    return np.stack(columns, axis=-1)
+
+
+def _positive(values: Array) -> Array:
+    return np.where(values > 0, values, np.nan)
