@@ -3,6 +3,9 @@ import os
 import pytest
 from hypothesis import settings
 
+from support.influxd import Influxd
+from support.station import Folder
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -15,3 +18,14 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path / "station")
+
+
+@pytest.fixture
+def influxd(tmp_path):
+    with Influxd(tmp_path / "influxd") as server:
+        yield server

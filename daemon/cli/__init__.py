@@ -1,0 +1,81 @@
+"""The command line. A command's module is imported only when it is called, so that `--help` is instant.
+
+Each module has `add_arguments(parser)`, `run(args) -> exit status`, `EXAMPLES`, and a docstring for its help.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+COMMANDS = {
+    "demo": "replay five real days through a simulated logger, with the live page",
+    "init": "write a configuration, by questions or by flags",
+    "doctor": "check each step from the port to InfluxDB",
+    "run": "the daemon: poll, compute, deliver, export",
+    "status": "link, age of the data, clock, backlog and alarms",
+    "stats": "rank the diffuse models",
+    "export": "records, hours, days or months as CSV, TOA5 or Parquet",
+    "report": "compare the models over a period, as one HTML file",
+    "import": "add logger files and spreadsheets to the archive",
+    "recompute": "rebuild all results from the raw records",
+    "backup": "copy the archive, even while the daemon runs",
+    "models": "list the diffuse models",
+    "sunshine": "daily radiation from sunshine hours",
+    "simulate": "serve a recording as a CR800",
+    "deploy": "copy out the CRBasic program, systemd, Compose and Grafana files",
+}
+
+_EXAMPLES = """examples:
+  shadeball demo
+  shadeball init && shadeball doctor && shadeball run
+  shadeball stats --window 7d
+
+`shadeball COMMAND --help` says more. Exit status: 0 done, 1 failed, 2 wrong call or configuration."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The arrays here are small: more BLAS threads would only cost memory. It must be said before numpy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        args = _parse(list(sys.argv[1:] if argv is None else argv))
+        from shadeball.daemon.cli.running import run_command
+
+        return run_command(args)
+    except KeyboardInterrupt:
+        print("shadeball: interrupted", file=sys.stderr)
+        return 1
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(
+        prog="shadeball",
+        description="A daemon for a solar radiation station.",
+        epilog=_EXAMPLES,
+        formatter_class=layout,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, formatter_class=layout, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = import_module(f"{__name__}.{'import_' if name == 'import' else name}")
+            command.description, command.epilog = module.__doc__, f"examples:{module.EXAMPLES}"
+            command.set_defaults(run=module.run)
+            module.add_arguments(command)
+    # argparse would take the -07:00 of `--utc-offset -07:00` for an option.
+    for i in reversed(range(1, len(words))):
+        if words[i - 1] == "--utc-offset" and words[i][:1] == "-" and words[i][1:2].isdigit():
+            words[i - 1 : i + 1] = [f"--utc-offset={words[i]}"]
+    return parser.parse_args(words)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+        from importlib.metadata import version
+
+        print("shadeball", version("shadeball"))
+        parser.exit()

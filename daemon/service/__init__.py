@@ -1,0 +1,1 @@
+"""The running daemon: polls, schedule, background work and alarms."""

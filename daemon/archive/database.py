@@ -1,0 +1,178 @@
+"""One connection to the archive's SQLite file: opening, transactions, and errors that name their cause."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from shadeball.daemon.archive.schema import APPLICATION_ID, FORMAT_VERSION, MIGRATIONS
+from shadeball.daemon.errors import Failure
+
+BUSY_SECONDS = 30
+
+_CAUSES = {
+    "SQLITE_FULL": "the disk is full. Free some space",
+    "SQLITE_READONLY": "it is read-only. Check the disk, and the permissions of the file and its folder",
+    "SQLITE_CANTOPEN": "it cannot be opened. Check the disk, and the permissions of the file and its folder",
+    "SQLITE_IOERR": "the disk reports an error. It may be full, read-only or failing",
+    "SQLITE_BUSY": f"another program has held it locked for {BUSY_SECONDS} s",
+}
+
+
+class ArchiveError(Failure):
+    """The archive cannot be used just now."""
+
+
+class CorruptArchive(ArchiveError):
+    def __init__(self, path: Path, detail: str) -> None:
+        super().__init__(
+            f"archive {path} is corrupt ({detail}). It has been left as it is. "
+            "Move it aside, keep it, and restore a backup."
+        )
+
+
+def explain(path: Path, error: sqlite3.Error) -> ArchiveError:
+    name = "_".join(str(getattr(error, "sqlite_errorname", "")).split("_")[:2])
+    if name in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
+        return CorruptArchive(path, str(error))
+    return ArchiveError(f"archive {path}: {_CAUSES.get(name, error)}.")
+
+
+class Database:
+    """For one thread at a time. Other threads and processes open their own."""
+
+    def __init__(self, path: Path, create: bool) -> None:
+        self.path = path
+        self._synced: bool | None = None
+        with self._explained():
+            self._connection = self._connect(create)
+        try:
+            self._prepare()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def all(self, sql: str, *parameters: object) -> list[Any]:
+        try:
+            return self._connection.execute(sql, parameters).fetchall()
+        except sqlite3.Error as error:
+            raise explain(self.path, error) from None
+
+    def one(self, sql: str, *parameters: object) -> Any:
+        """The first value of the first row, or None."""
+        rows = self.all(sql, *parameters)
+        return rows[0][0] if rows else None
+
+    def many(self, sql: str, rows: Iterable[Sequence[object]]) -> None:
+        with self._explained():
+            self._connection.executemany(sql, rows)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Every query inside sees the same moment."""
+        with self._transaction("BEGIN"):
+            yield
+
+    @contextmanager
+    def writing(self, synced: bool = False) -> Iterator[None]:
+        """All or nothing. Only a `synced` one is sure to outlast a power cut; the rest must be repeatable."""
+        if not self._connection.in_transaction and synced != self._synced:
+            self.all(f"PRAGMA synchronous = {'FULL' if synced else 'NORMAL'}")
+            self._synced = synced
+        with self._transaction("BEGIN IMMEDIATE"):
+            yield
+
+    def check(self) -> None:
+        """Reads the whole file, and raises if its structure is damaged."""
+        verdict = self.one("PRAGMA quick_check(1)")
+        if verdict != "ok":
+            raise CorruptArchive(self.path, " ".join(verdict.split()))
+
+    def copy_to(self, path: Path) -> None:
+        """A consistent copy in one file, taken while others go on writing."""
+        try:
+            with closing(sqlite3.connect(path)) as copy:
+                self._connection.backup(copy)
+                copy.execute("PRAGMA journal_mode = DELETE")
+        except sqlite3.Error as error:
+            failure = explain(self.path, error)
+            raise failure if isinstance(failure, CorruptArchive) else explain(path, error) from None
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[None]:
+        if self._connection.in_transaction:
+            yield
+            return
+        self.all(begin)
+        try:
+            yield
+            self.all("COMMIT")
+        finally:
+            with self._explained():
+                self._connection.rollback()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise explain(self.path, error) from None
+
+    def _connect(self, create: bool) -> sqlite3.Connection:
+        try:
+            return self._connect_with("mode=rwc" if create else "mode=rw")
+        except sqlite3.OperationalError as error:
+            # On a read-only disk SQLite cannot make its side files. With no log to replay it needs none.
+            unwritable = error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN"))
+            if create or not unwritable or Path(f"{self.path}-wal").exists():
+                raise
+            return self._connect_with("immutable=1")
+
+    def _connect_with(self, options: str) -> sqlite3.Connection:
+        uri = (
+            self.path.absolute()
+            .as_uri()
+            .replace("file://", "file:////", 1 if self.path.drive[:1] == "\\" else 0)
+        )
+        connection = sqlite3.connect(
+            f"{uri}?{options}", uri=True, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False
+        )
+        try:
+            connection.execute("PRAGMA cache_size = -256")  # KiB; the system's own cache does the rest
+            connection.execute("PRAGMA journal_size_limit = 8388608")
+            connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    def _prepare(self) -> None:
+        with self.reading():
+            version = self._version()
+        if version < FORMAT_VERSION:
+            self.use_log()
+            with self.writing(synced=True):
+                for step in MIGRATIONS[self._version() :]:
+                    for statement in step.split(";\n"):
+                        self.all(statement)
+                self.all(f"PRAGMA application_id = {APPLICATION_ID}")
+                self.all(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def use_log(self) -> None:
+        """Write-ahead logging lets readers work beside the daemon. A restored backup comes without it."""
+        self.all("PRAGMA journal_mode = WAL")
+
+    def _version(self) -> int:
+        version: int = self.one("PRAGMA user_version")
+        if self.one("PRAGMA application_id") != APPLICATION_ID and self.one("SELECT 1 FROM sqlite_master"):
+            raise ArchiveError(f"{self.path} is not a shadeball archive. It has been left as it is.")
+        if version > FORMAT_VERSION:
+            raise ArchiveError(
+                f"archive {self.path} has format version {version}, from a newer release; this one reads up to "
+                f"{FORMAT_VERSION}. It has been left as it is. Upgrade shadeball."
+            )
+        return version

@@ -1,0 +1,43 @@
+"""One daemon an archive. SQLite's own file lock works on every system, and dies with its process."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from shadeball.daemon.archive.database import explain
+from shadeball.daemon.errors import Failure
+
+LOCK_NAME = "daemon.lock"
+
+
+@contextmanager
+def daemon_lock(data_dir: Path) -> Iterator[None]:
+    path = data_dir / LOCK_NAME
+    try:
+        connection = sqlite3.connect(path, timeout=1, isolation_level=None)  # outwaits a `daemon_running`
+    except sqlite3.Error as error:
+        raise explain(path, error) from None
+    with closing(connection):
+        try:
+            connection.execute("PRAGMA journal_mode = OFF")
+            connection.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorname != "SQLITE_BUSY":
+                raise explain(path, error) from None
+            raise Failure(
+                f"another shadeball daemon is already running on the archive in {data_dir}."
+            ) from None
+        yield
+
+
+def daemon_running(data_dir: Path) -> bool:
+    path = data_dir / LOCK_NAME
+    if not path.exists():
+        return False
+    try:
+        with closing(sqlite3.connect(path, timeout=0)) as connection:
+            connection.execute("PRAGMA user_version").fetchall()
+    except sqlite3.Error as error:
+        return error.sqlite_errorname == "SQLITE_BUSY"
+    return False

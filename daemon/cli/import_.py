@@ -1,0 +1,170 @@
+"""Adds files to the archive: TOA5, TOB1, TOACI1, array-based, CSV, TSV and xlsx, plain or gzipped.
+
+Nothing is added twice, and a row that contradicts the archive is counted and left out, so an import can always
+be run again.
+"""
+
+import argparse
+import json
+import logging
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from shadeball.daemon.archive import FILE_NAME, Archive, ArchiveError, Store
+from shadeball.daemon.archive.raw import Block
+from shadeball.daemon.cli.file_options import add_file_options, file_options
+from shadeball.daemon.cli.options import add_config, add_json
+from shadeball.daemon.config import Station, load
+from shadeball.daemon.errors import Failure
+from shadeball.daemon.pipeline.intake import Outcome, add_imported
+from shadeball.daemon.pipeline.recordings import FileOptions, NoSuchColumn, read_blocks
+from shadeball.daemon.pipeline.refresh import adopt_unless_in_use, current_results
+from shadeball.daemon.pipeline.timing import utc_ends
+from shadeball.daemon.progress import Progress, progress
+from shadeball.daemon.times import iso
+from shadeball.drivers.files import FileError, find_files
+from shadeball.models.calibration import MICROVOLTS
+
+EXAMPLES = """
+  shadeball import C:/Campbellsci/LoggerNet/CR800_Solar.dat
+  shadeball import history/ --dry-run
+  shadeball import 2012.xlsx --ghi Global --dhi Diffuse --unit W/m2 --label start --date-order dmy"""
+
+_LISTED_LINES = 20
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Summary:
+    outcome: Outcome = field(default_factory=Outcome)
+    unreadable: int = 0
+    lines: list[tuple[str, int, str]] = field(default_factory=list)
+    warnings: dict[str, None] = field(default_factory=dict)  # in order, each once
+    failures: list[Failure] = field(default_factory=list)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="files, or folders of them")
+    parser.add_argument("--dry-run", action="store_true", help="show the summary, and write nothing")
+    add_config(parser)
+    add_json(parser)
+    add_file_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load(args.config)
+    station = config.station(args.station)
+    try:
+        files = find_files(args.files)
+    except FileError as error:
+        raise Failure(str(error)) from None
+    with ExitStack() as resources:
+        folder, also_in = config.data_dir, []
+        if args.dry_run:
+            # Into a scratch archive, so that files which overlap each other are counted as they would be.
+            folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="shadeball-")))
+            if (config.data_dir / FILE_NAME).exists():
+                also_in.append(resources.enter_context(Archive(config.data_dir)).store(station.name))
+        archive = resources.enter_context(Archive(folder, create=True))
+        adopt_unless_in_use(archive, station)
+        summary = _import(station, archive.store(station.name), also_in, files, args)
+        try:
+            if not args.dry_run:
+                current_results(archive, station)
+        finally:
+            _report(summary, args)
+    return max((failure.exit_status for failure in summary.failures), default=0)
+
+
+def _import(
+    station: Station, store: Store, also_in: list[Store], files: Sequence[Path], args: argparse.Namespace
+) -> _Summary:
+    summary, options, skipped = _Summary(), file_options(args), []
+    with progress("reading", "B", sum(path.stat().st_size for path in files)) as bar:
+        for path in files:
+            try:
+                _import_file(station, store, also_in, path, options, summary, bar)
+            except ArchiveError:
+                raise
+            except Failure as failure:
+                # A LoggerNet folder holds the logger's other tables too.
+                passing = isinstance(failure, NoSuchColumn) and path not in args.files
+                (skipped if passing else summary.failures).append(failure)
+    if len(skipped) == len(files):
+        summary.failures += skipped
+    else:
+        summary.warnings |= dict.fromkeys(f"skipped {failure}" for failure in skipped)
+    return summary
+
+
+def _import_file(
+    station: Station,
+    store: Store,
+    also_in: list[Store],
+    path: Path,
+    options: FileOptions,
+    summary: _Summary,
+    bar: Progress,
+) -> None:
+    size, done = path.stat().st_size, 0.0
+    for block, chunk in read_blocks(station, path, options):
+        if block is not None:
+            summary.outcome += add_imported(station, store, block, also_in)
+            summary.warnings |= dict.fromkeys(f"{path}: {warning}" for warning in _warnings(station, block))
+        summary.unreadable += len(chunk.unreadable)
+        room = _LISTED_LINES - len(summary.lines)
+        summary.lines += [(str(path), line, why) for line, why in chunk.unreadable[:room]]
+        bar.advance((chunk.progress - done) * size)
+        done = chunk.progress
+
+
+def _warnings(station: Station, block: Block) -> list[str]:
+    bound = {binding.channel: binding for binding in block.layout.bindings}
+    warnings = []
+    if "dhi" in bound and station.dhi is None:
+        warnings.append("its diffuse is stored, but not used until the configuration has a [station.dhi].")
+    for name, channel in station.channels.items():
+        if name not in bound:
+            warnings.append(
+                f'no column "{channel.field}" or "{name}", so nothing is scored. Name one with --{name}.'
+            )
+        elif (
+            bound[name].unit in MICROVOLTS
+            and np.min(utc_ends(station, block)) <= channel.calibrations[0].start
+        ):
+            start = iso(channel.calibrations[0].start)
+            warnings.append(
+                f"{name} is missing up to {start}, until station.{name}.calibrations covers that time."
+            )
+    return warnings
+
+
+def _report(summary: _Summary, args: argparse.Namespace) -> None:
+    for warning in summary.warnings:
+        log.warning("%s", warning)
+    for failure in summary.failures:
+        log.error("%s", failure)
+    outcome = summary.outcome
+    if args.json:
+        counts = {
+            "added": outcome.added,
+            "already_there": outcome.present,
+            "conflicting": outcome.conflicting,
+        }
+        lines = [{"file": file, "line": line, "reason": why} for file, line, why in summary.lines]
+        print(json.dumps(counts | {"unreadable": summary.unreadable, "unreadable_lines": lines}, indent=2))
+        return
+    print(
+        f"{'Dry run, nothing written: ' if args.dry_run else ''}{outcome.added} rows added, "
+        f"{outcome.present} already there, {outcome.conflicting} conflicting, {summary.unreadable} unreadable"
+    )
+    for file, line, why in summary.lines:
+        print(f"  {file}, line {line}: {why}")
+    if summary.unreadable > len(summary.lines):
+        print(f"  and {summary.unreadable - len(summary.lines)} more")

@@ -1,0 +1,62 @@
+"""The daemon: polls each logger, stores every record, runs the models, and feeds InfluxDB and the exports."""
+
+import argparse
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from shadeball.daemon.cli.options import add_config
+from shadeball.daemon.config import Config, Station, load
+
+EXAMPLES = """
+  shadeball run
+  shadeball run --once --config /etc/shadeball/shadeball.toml"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "--once", action="store_true", help="do all that is due, and exit 0 only if it all worked"
+    )
+    parser.add_argument("--verbose", action="store_true", help="log every poll")
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load(args.config)
+    stations = config.select(args.station)
+    return run_one_pass(config, stations) if args.once else run_until_stopped(config, stations)
+
+
+def run_one_pass(config: Config, stations: Sequence[Station], collect: bool = True) -> int:
+    from shadeball.daemon.service.once import run_once
+
+    return max((failure.exit_status for failure in run_once(config, stations, collect)), default=0)
+
+
+def run_until_stopped(
+    config: Config, stations: Sequence[Station], each_second: Callable[[str | None], None] = lambda _: None
+) -> int:
+    """`each_second` is given the page's address."""
+    from shadeball.daemon.service.daemon import Daemon
+
+    try:
+        with suppress(KeyboardInterrupt), Daemon(config, stations) as daemon:
+            while True:
+                daemon.tick()
+                each_second(daemon.page_url)
+                time.sleep(1)
+    finally:
+        _leave_soon(1 if sys.exception() else 0)
+    logging.getLogger(__name__).info("stopped")
+    return 0
+
+
+def _leave_soon(status: int) -> None:
+    """Python waits at exit for the scheduler's threads, and one may be stuck in a device's driver."""
+    timer = threading.Timer(0.7, os._exit, [status])
+    timer.daemon = True
+    timer.start()

@@ -1,0 +1,61 @@
+"""Runs a command with its logging, and turns the faults of user, link and disk into a message."""
+
+import argparse
+import io
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+
+from shadeball.daemon.errors import Failure
+
+
+def run_command(args: argparse.Namespace) -> int:
+    _prepare_streams(stamped=args.command == "run" and not args.once, verbose=getattr(args, "verbose", False))
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the last is how Windows services are stopped
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), signal.default_int_handler)
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+        return status
+    except Failure as error:
+        print(f"shadeball: {error}", file=sys.stderr)
+        return error.exit_status
+    except BrokenPipeError:  # as with `| head`
+        _drop_output()
+        return 0
+    except OSError as error:
+        print(
+            f"shadeball: {error.filename or 'input or output failed'}: {error.strerror or error}",
+            file=sys.stderr,
+        )
+        _drop_output()
+        return 1
+
+
+def _drop_output() -> None:
+    """Python would try to flush it once more at exit, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _prepare_streams(stamped: bool, verbose: bool) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a console's code page may lack a station's letters
+    stamp = "%(asctime)s %(levelname)s " if stamped and "JOURNAL_STREAM" not in os.environ else ""
+    formatter = logging.Formatter(stamp + "%(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    logger = logging.getLogger("shadeball")
+    logger.handlers = [handler]
+    logger.setLevel(logging.DEBUG if verbose else logging.INFO)
+    logging.raiseExceptions = False  # a log on a full disk is no reason for a traceback

@@ -1,0 +1,56 @@
+"""Ranks the diffuse models by their error against the measured diffuse."""
+
+import argparse
+import json
+
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.cli.options import add_config, add_json, add_period, period
+from shadeball.daemon.cli.tables import ranking_table
+from shadeball.daemon.config import load
+from shadeball.daemon.pipeline.refresh import current_results
+from shadeball.daemon.pipeline.results import STEPS, WINDOWS, Results
+from shadeball.daemon.times import iso
+
+EXAMPLES = """
+  shadeball stats --window 7d
+  shadeball stats --step hour --from 2016-06-01 --to 2016-06-30 --json"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "--step", choices=STEPS, default="record", help="each record (default), or hourly means"
+    )
+    parser.add_argument(
+        "--window",
+        choices=WINDOWS,
+        default="all",
+        help="ends at the newest record, or at --to (default: all)",
+    )
+    add_period(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load(args.config)
+    station = config.station(args.station)
+    with Archive(config.data_dir) as archive:
+        results = current_results(archive, station)
+        start, end = results.window(args.window, *period(args, station))
+        if args.json:
+            print(json.dumps(results.ranking(args.step, start, end), indent=2))
+        else:
+            print(describe_ranking(results, args.step, start, end))
+    return 0
+
+
+def describe_ranking(results: Results, step: str, start: int, end: int) -> str:
+    station, span = results.station, results.span()
+    ranking = results.ranking(step, start, end)
+    if span is None or not any(scores["n"] for scores in ranking.values()):
+        reason = (
+            "it has no [station.dhi]" if station.dhi is None else "the period has no sound daylight readings"
+        )
+        return f"{station.name}: nothing is scored: {reason}."
+    what = "each record" if step == "record" else "hourly means"
+    return f"{station.name}: {what}, {iso(max(start, span[0]))} to {iso(min(end, span[1]))}\n\n{ranking_table(ranking)}"

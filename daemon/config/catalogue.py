@@ -1,0 +1,60 @@
+"""The models that a station can name: the built-in ones, installed ones and the configuration's own."""
+
+import re
+from dataclasses import replace
+from importlib.metadata import entry_points
+
+from shadeball.daemon.config.section import Section, as_list, as_number
+from shadeball.daemon.errors import UsageError
+from shadeball.models.registry import MODELS, Model, piecewise
+
+ENTRY_POINTS = "shadeball.models"
+MODEL_KEYS = "name breaks coefficients source"
+
+# Each would give a `dhi_<name>` column, or a `best_source`, that already means something else.
+_TAKEN = ("raw", "best", "measured", "extra", "clear")
+
+
+def catalogue(sections: list[Section]) -> dict[str, Model]:
+    """Every model by name, given the configuration's `[[model]]` tables."""
+    models = dict(MODELS)
+    for model in [*_installed(), *map(_configured, sections)]:
+        if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", model.name):
+            raise UsageError(f'model name "{model.name}" must be lower-case letters, digits and _.')
+        if model.name in models or model.name in _TAKEN:
+            raise UsageError(f'model name "{model.name}" is taken. Choose another.')
+        models[model.name] = model
+    return models
+
+
+def _configured(section: Section) -> Model:
+    name = section.text("name")
+    breaks = section.value("breaks", _numbers, [])
+    pieces = section.value("coefficients", lambda value: [_numbers(piece) for piece in as_list(value)])
+    try:
+        model = piecewise(name, breaks, pieces)
+    except ValueError as error:
+        raise UsageError(f'model "{name}": {error}') from None
+    # With the numbers in its source, a change of them is a change of model, and the archive is recomputed.
+    source = section.text("source", "The configuration")
+    return replace(model, source=f"{source}: breaks {breaks}, coefficients {pieces}")
+
+
+def _numbers(value: object) -> list[float]:
+    return [as_number(item) for item in as_list(value)]
+
+
+def _installed() -> list[Model]:
+    models = []
+    for entry in sorted(entry_points(group=ENTRY_POINTS), key=lambda entry: entry.name):
+        try:
+            model = entry.load()
+        except Exception as error:  # someone else's code
+            raise UsageError(
+                f'installed model "{entry.name}" ({entry.value}) fails to load: {error}'
+            ) from None
+        if not isinstance(model, Model):
+            raise UsageError(f'installed model "{entry.name}" ({entry.value}) is no shadeball.models.Model.')
+        package = f" ({entry.dist.name} {entry.dist.version})" if entry.dist else ""
+        models.append(replace(model, source=model.source + package))
+    return models

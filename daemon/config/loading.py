@@ -1,0 +1,195 @@
+"""Reads the configuration file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from shadeball.daemon.config.catalogue import MODEL_KEYS, catalogue
+from shadeball.daemon.config.section import Section, as_text
+from shadeball.daemon.config.settings import (
+    AlarmSettings,
+    Config,
+    ExportSettings,
+    InfluxSettings,
+    Secret,
+    Station,
+    WebSettings,
+)
+from shadeball.daemon.config.station import STATION_KEYS, read_station
+from shadeball.daemon.errors import UsageError
+from shadeball.daemon.times import DAY, HOUR
+from shadeball.drivers.files import FileError
+from shadeball.drivers.files.text import decode
+from shadeball.models.registry import Model
+
+MAX_BYTES = 4_000_000
+
+_TOP_KEYS = "data_dir station model influxdb web exports alarms"
+_INFLUX_KEYS = "url database org username password_file token_file version timeout_seconds ca_file"
+_ALARM_KEYS = "clock_error_seconds battery_volts stale_seconds backlog_seconds free_disk_mb webhook"
+_SYNTAX_HINTS = (
+    (r"[\u2018\u2019\u201c\u201d\u201e]", 'Use straight quotes ("), not curly ones.'),
+    (r"=\s*[-+]?\d+,\d", "Write numbers with a decimal point, not a comma."),
+    (r'"[^"]*\\', "Write a Windows path in 'single quotes'."),
+    (r"\xa0", "The line holds a no-break space: type its spaces again."),
+    (r"=\s*\d+[./]\d+[./]\d+", "Write a date as 2013-06-01."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*[-+]?[\d.]+\s*[^\d\s.#:-]", "Write a number with no unit."),
+    (r"=\s*[^\s\"'\[{]", 'Put text in "quotes".'),
+)
+
+
+def load(path: Path) -> Config:
+    return parse(read_text(path), path)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise UsageError(f"{path} is over {MAX_BYTES // 10**6} MB, too large for a configuration.")
+        return decode(data)
+    except FileNotFoundError:
+        raise UsageError(
+            f"{path} does not exist. Write one with `shadeball init`, or give --config."
+        ) from None
+    except OSError as error:
+        raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
+    except FileError as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def parse(text: str, path: Path) -> Config:
+    """The configuration that `text` gives when it stands at `path`."""
+    try:
+        return _config(Section("", tomllib.loads(text), _TOP_KEYS, path.absolute().parent), text, path)
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}. {_syntax_hint(text, error)}".strip()) from None
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def known_models(path: Path) -> dict[str, Model]:
+    """Every model that a configuration at `path` could name; the file need not exist."""
+    if not path.exists():
+        return catalogue([])
+    top = Section("", tomllib.loads(load(path).text), _TOP_KEYS, path.parent)
+    return catalogue(top.sections("model", MODEL_KEYS))
+
+
+def reveal(secret: Secret) -> str | None:
+    """The secret itself, from its file or else from the environment."""
+    try:
+        text = decode(secret.file.read_bytes()) if secret.file else os.environ.get(secret.variable, "")
+    except (OSError, FileError) as error:
+        reason = error.strerror if isinstance(error, OSError) else "it is not text"
+        raise UsageError(f"{secret.file}, which should hold a secret, cannot be read: {reason}.") from None
+    if not text.strip().isprintable():
+        raise UsageError(f"{secret.file or secret.variable} must hold the secret alone, on one line.")
+    return text.strip() or None
+
+
+def host_and_port(value: object) -> tuple[str, int]:
+    """From `HOST:PORT`; with a port alone, the host is loopback."""
+    host, _, port = str(value).strip().rpartition(":")
+    if not (port.isdecimal() and int(port) <= 65535) or "/" in host:
+        raise ValueError(f'"{value}" is not HOST:PORT, such as "127.0.0.1:8080"')
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    # The line itself is not quoted: it may hold a security code.
+    found = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    return next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)), "")
+
+
+def _config(top: Section, text: str, path: Path) -> Config:
+    data_dir = top.path("data_dir") or path.absolute().parent / "data"
+    exports = top.section("exports", "enabled directory decimal_comma")
+    listen = top.section("web", "listen").value("listen", host_and_port, ("127.0.0.1", 8080))
+    return Config(
+        path=path,
+        text=text,
+        data_dir=data_dir,
+        stations=_stations(top),
+        influxdb=_influxdb(top) if "influxdb" in top else None,
+        web=WebSettings(*listen) if "web" in top else None,
+        exports=ExportSettings(
+            enabled=exports.flag("enabled", True),
+            directory=exports.path("directory") or data_dir / "exports",
+            decimal_comma=exports.flag("decimal_comma", False),
+        ),
+        alarms=_alarms(top.section("alarms", _ALARM_KEYS)),
+    )
+
+
+def _stations(top: Section) -> tuple[Station, ...]:
+    models = catalogue(top.sections("model", MODEL_KEYS))
+    stations: dict[str, Station] = {}
+    sections = top.sections("station", STATION_KEYS)
+    for position, section in enumerate(sections, 1):
+        try:
+            station = read_station(section, models)
+        except UsageError as error:
+            which = f'station "{section.value("name", str, str(position))}": ' if len(sections) > 1 else ""
+            raise UsageError(f"{which}{error}") from None
+        # Names that differ only in case would share their export files on Windows.
+        if stations.setdefault(station.name.casefold(), station) is not station:
+            raise UsageError(f'two stations are named "{station.name}".')
+    if not stations:
+        raise UsageError("there is no [[station]] table.")
+    return tuple(stations.values())
+
+
+def _influxdb(top: Section) -> InfluxSettings:
+    section = top.section("influxdb", _INFLUX_KEYS + " password token")
+    for secret in ("password", "token"):
+        if secret in section:
+            variable = f"SHADEBALL_INFLUXDB_{secret.upper()}"
+            raise section.error(secret, f"does not belong in this file. Set {variable}, or {secret}_file.")
+    url = section.value("url", _http_url, "http://127.0.0.1:8086").rstrip("/")
+    if "@" in url or "?" in url:
+        raise section.error("url", "must hold no credentials or query. Use username and password_file.")
+    return InfluxSettings(
+        url=url,
+        database=section.text("database", "solar"),
+        org=section.optional_text("org"),
+        username=section.optional_text("username"),
+        password=Secret("SHADEBALL_INFLUXDB_PASSWORD", section.path("password_file")),
+        token=Secret("SHADEBALL_INFLUXDB_TOKEN", section.path("token_file")),
+        version=section.integer("version", 1, 3, 0) or None,
+        timeout_seconds=section.number("timeout_seconds", 0.1, 600, 30.0),
+        ca_file=section.path("ca_file"),
+    )
+
+
+def _alarms(section: Section) -> AlarmSettings:
+    webhook = section.value("webhook", _http_url, "")
+    if from_environment := os.environ.get("SHADEBALL_WEBHOOK"):
+        try:
+            webhook = _http_url(from_environment)
+        except ValueError as error:
+            raise UsageError(f"SHADEBALL_WEBHOOK {error}.") from None
+    return AlarmSettings(
+        clock_error_seconds=section.number("clock_error_seconds", 0.5, 1e10, 10.0),
+        battery_volts=section.number("battery_volts", 0, 100, 11.5),
+        stale_seconds=section.number("stale_seconds", 1, 365 * DAY, 900.0),
+        backlog_seconds=section.number("backlog_seconds", 0, 365 * DAY, HOUR),
+        free_disk_mb=section.number("free_disk_mb", 0, 1e12, 200.0),
+        webhook=webhook or None,
+    )
+
+
+def _http_url(value: object) -> str:
+    try:
+        url = as_text(value)
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return url
+    except ValueError:
+        pass  # its text could quote a secret
+    raise ValueError('must be an address such as "http://127.0.0.1:8086"')

@@ -1,0 +1,130 @@
+"""Typed, checked reading of one TOML table, with messages that name the key."""
+
+import difflib
+import math
+from collections.abc import Callable, Collection
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+from shadeball.daemon.errors import UsageError
+from shadeball.daemon.times import parse_moment
+
+T = TypeVar("T")
+
+_REQUIRED: Any = object()
+
+
+def nearest(word: str, choices: Collection[str]) -> str:
+    """A sentence that offers the closest of `choices`, and lists them."""
+    close = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
+    return (f'Did you mean "{close[0]}"? ' if close else "") + f"Valid: {', '.join(choices)}."
+
+
+class Section:
+    """A table whose keys must be among `keys`, in any letter case."""
+
+    def __init__(self, name: str, table: object, keys: str, folder: Path) -> None:
+        self.name, self._folder = name, folder
+        if not isinstance(table, dict):
+            raise UsageError(f"{name} must be a table, under a [{name}] heading.")
+        self._table: dict[str, Any] = {}
+        for written, value in table.items():
+            key = written.strip().lower()
+            if key not in keys.split():
+                raise self.error(written, f"is not a key. {nearest(key, keys.split())}")
+            if key in self._table:
+                raise self.error(key, "is given twice.")
+            self._table[key] = value
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._table
+
+    def error(self, key: str, problem: str) -> UsageError:
+        return UsageError(f"{self._named(key)} {problem}")
+
+    def section(self, key: str, keys: str) -> "Section":
+        """The table under `key`, empty where it is absent."""
+        return Section(self._named(key), self._table.get(key, {}), keys, self._folder)
+
+    def sections(self, key: str, keys: str) -> list["Section"]:
+        tables = self._table.get(key, [])
+        tables = tables if isinstance(tables, list) else [tables]
+        return [Section(self._named(key), table, keys, self._folder) for table in tables]
+
+    def value(self, key: str, convert: Callable[[Any], T], default: T = _REQUIRED) -> T:
+        """The key's value through `convert`, whose ValueError says what is wrong with it."""
+        if key not in self._table:
+            if default is _REQUIRED:
+                raise self.error(key, "is missing.")
+            return default
+        try:
+            return convert(self._table[key])
+        except ValueError as error:
+            raise UsageError(f"{self._named(key)}: {str(error).rstrip('.')}.") from None
+
+    def text(self, key: str, default: str = _REQUIRED) -> str:
+        return self.value(key, as_text, default)
+
+    def optional_text(self, key: str) -> str | None:
+        return self.text(key) if key in self else None
+
+    def number(self, key: str, low: float, high: float, default: float = _REQUIRED) -> float:
+        return self.value(key, lambda value: _within(as_number(value), low, high), default)
+
+    def integer(self, key: str, low: int, high: int, default: int = _REQUIRED) -> int:
+        number = self.number(key, low, high, default)
+        if number != int(number):
+            raise self.error(key, f"must be a whole number, such as {round(number)}.")
+        return int(number)
+
+    def flag(self, key: str, default: bool) -> bool:
+        return self.value(key, _as_flag, default)
+
+    def moment(self, key: str) -> date:
+        return self.value(key, lambda value: value if isinstance(value, date) else parse_moment(str(value)))
+
+    def path(self, key: str, default: Path | None = None) -> Path | None:
+        """Relative to the configuration file."""
+        return self._folder / Path(self.text(key)).expanduser() if key in self else default
+
+    def _named(self, key: str) -> str:
+        return f"{self.name}.{key}" if self.name else key
+
+
+def as_text(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("must be text in quotes, and not empty")
+    if not value.strip().isprintable():
+        raise ValueError("holds a control character. Write a Windows path in 'single quotes'")
+    return value.strip()
+
+
+def as_number(value: object) -> float:
+    try:
+        number = float(str(value).replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError("must be a number, with a decimal point and no unit, such as 5.12")
+    return number
+
+
+def as_list(value: object) -> list[Any]:
+    if not isinstance(value, list):
+        raise ValueError("must be a list in [brackets]")
+    return value
+
+
+def _as_flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("must be true or false, with no quotes")
+    return value
+
+
+def _within(number: float, low: float, high: float) -> float:
+    # The value itself stays out of the message: it may be a mistyped security code.
+    if not low <= number <= high:
+        closest = min(max(number, low), high)
+        raise ValueError(f"must be from {low:.10g} to {high:.10g}; the nearest valid value is {closest:.10g}")
+    return number

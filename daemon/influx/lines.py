@@ -1,0 +1,94 @@
+"""InfluxDB's line protocol, written a table at a time."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from shadeball.models.arrays import IntArray
+
+# InfluxDB holds nanoseconds in 64 bits.
+_EARLIEST, _LATEST = -9_223_372_036, 9_223_372_036
+
+
+def series_key(measurement: str, **tags: str) -> bytes:
+    pairs = [f"{name}={_escape(value)}" for name, value in sorted(tags.items())]
+    return ",".join([measurement, *pairs]).encode()
+
+
+def field_names(names: Sequence[str]) -> list[str]:
+    """Names that every version accepts, and no two alike: `Temp(1,2)` becomes `Temp_1_2`."""
+    taken = {"time", "station"}
+    safe = []
+    for name in names:
+        name = re.sub(r"[^\w-]+", "_", name).strip("_-") or "field"
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        safe.append(name)
+    return safe
+
+
+def encode(keys: bytes | Sequence[bytes], times: IntArray, fields: Mapping[str, NDArray[Any]]) -> bytes:
+    """One line a row, under one series key or each row's own. Times are in seconds.
+
+    Floats go out as floats, integers and booleans as integers, and text as strings. NaN, infinities and empty
+    text are left out, as is a row with nothing else.
+    """
+    numeric = {name: values for name, values in fields.items() if values.dtype.kind != "U"}
+    texts = {name: values for name, values in fields.items() if values.dtype.kind == "U"}
+    table = np.column_stack([*numeric.values(), times]).astype(np.float64, copy=False)
+    present = np.isfinite(table)
+
+    # Rows that lack the same fields and have the same text share a template, which is then filled in one go.
+    kinds = [np.packbits(present, axis=1)]
+    kinds += [
+        np.unique(v, return_inverse=True)[1].astype(np.uint32)[:, None].view(np.uint8) for v in texts.values()
+    ]
+    marks = np.ascontiguousarray(np.hstack(kinds))
+    _, examples, kind = np.unique(
+        marks.view(f"V{marks.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
+    slots = [_literal(name) + (b"=%b" if v.dtype.kind == "f" else b"=%bi") for name, v in numeric.items()]
+    templates = []
+    for row in examples:
+        parts = [slot for slot, there in zip(slots, present[row], strict=False) if there]
+        parts += [b'%b="%b"' % (_literal(name), _string(v[row])) for name, v in texts.items() if v[row]]
+        templates.append(b" %b %%b\n" % b",".join(parts) if parts else b"")
+
+    kept = np.array([bool(template) for template in templates], dtype=bool)[kind]
+    kept &= (times > _EARLIEST) & (times < _LATEST)
+    present &= kept[:, None]
+    if not kept.any():
+        return b""
+    tokens = np.empty(table.shape, dtype=object)
+    for column, values in enumerate([*numeric.values(), times]):
+        tokens[:, column] = _tokens(values)
+    if isinstance(keys, bytes):
+        key = keys.replace(b"%", b"%%")
+        template = key + key.join([templates[i] for i in kind[kept].tolist()])
+    else:
+        rows = zip(np.flatnonzero(kept).tolist(), kind[kept].tolist(), strict=True)
+        template = b"".join([keys[row].replace(b"%", b"%%") + templates[i] for row, i in rows])
+    return template % tuple(tokens[present].tolist())
+
+
+def _tokens(values: NDArray[Any]) -> list[bytes]:
+    """Each value's shortest exact spelling."""
+    plain = np.ascontiguousarray(values, dtype=None if values.dtype.kind == "f" else np.int64)
+    return orjson.dumps(plain, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
+
+
+def _escape(text: str) -> str:
+    return re.sub(r"([, =])", r"\\\1", text)
+
+
+def _literal(name: str) -> bytes:
+    return _escape(name).replace("%", "%%").encode()
+
+
+def _string(text: str) -> bytes:
+    return re.sub(r'(["\\])', r"\\\1", " ".join(text.splitlines())).replace("%", "%%").encode()

@@ -1,0 +1,58 @@
+"""Gets one request's lines into the server: halves what is too large, and isolates what it refuses."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from shadeball.daemon.influx.errors import Refused, TooLarge, Undeliverable
+from shadeball.daemon.influx.server import Server
+
+_WORTH_NAMING = 8
+"""After a partial write only the names of the refused points are unknown. Up to this many are searched for."""
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """`count` points that the server will never take: `line` itself, or else some of those that begin with it."""
+
+    line: str
+    reason: str
+    count: int
+
+
+def send(server: Server, lines: bytes, probe: bytes) -> list[Rejection]:
+    """Returns once every line is stored or rejected. Raises `Undeliverable` if some are neither."""
+    return list(_send(server, lines, probe))
+
+
+def _send(server: Server, lines: bytes, probe: bytes | None) -> Iterator[Rejection]:
+    try:
+        if lines:
+            server.write(lines)
+        return
+    except (TooLarge, Refused) as error:
+        failure = error
+    count = lines.count(b"\n")
+    partial = isinstance(failure, Refused) and failure.partial
+    if probe and not partial and (count == 1 or isinstance(failure, Refused)):
+        _require_working(server, probe)
+        probe = None
+    stated = re.search(r"dropped=(\d+)", str(failure))
+    dropped = min(int(stated[1]), count) if partial and stated else 0
+    if count == 1 or dropped > _WORTH_NAMING:
+        first = lines[: lines.index(b"\n")].decode(errors="replace")
+        yield Rejection(first, str(failure), dropped or 1)
+        return
+    middle = lines.rfind(b"\n", 0, len(lines) // 2) + 1 or lines.index(b"\n") + 1
+    yield from _send(server, lines[:middle], probe)
+    yield from _send(server, lines[middle:], probe)
+
+
+def _require_working(server: Server, probe: bytes) -> None:
+    """A server that refuses everything has a fault of its own, and no point may be given up for that."""
+    try:
+        server.write(probe)
+    except (TooLarge, Refused) as error:
+        raise Undeliverable(
+            f"{error} It refuses even a trivial point: check the [influxdb] settings."
+        ) from None

@@ -1,0 +1,98 @@
+"""Turns what a poll found into alarms and a row of `health`."""
+
+import shutil
+from pathlib import Path
+
+from shadeball.daemon.archive import Store
+from shadeball.daemon.archive.health import Health
+from shadeball.daemon.config import Config, Station
+from shadeball.daemon.config.settings import AlarmSettings
+from shadeball.daemon.service.poller import Poll
+from shadeball.daemon.times import DAY, duration, iso
+
+_BATTERY_RECOVERY = 0.2  # volts above the limit, so that a battery near it does not raise an alarm a minute
+
+
+def record_poll(config: Config, station: Station, store: Store, poll: Poll, link_is_lost: bool) -> None:
+    """`link_is_lost`: this poll's failure, if any, has lasted long enough for an alarm."""
+    limits, free_mb = config.alarms, free_disk_mb(config.data_dir)
+    with store.writing():
+        age = data_age(station, store, poll.time, poll.clock_error)
+        was_low = any(alarm.kind == "battery" for alarm in store.alarms.open())
+        conditions = {
+            "clock": _clock(limits, poll.clock_error),
+            "stale": stale_message(limits, station, age, poll.interval),
+            "battery": _battery(limits.battery_volts + was_low * _BATTERY_RECOVERY, poll.battery),
+            "disk": _disk(limits, config.data_dir, free_mb),
+        }
+        if poll.link_error is None:  # with the link down, nothing new is known of the logger
+            conditions |= {"setup": poll.setup_error, "future": _future(store, poll)}
+        if poll.link_error is None or link_is_lost:
+            conditions["link"] = poll.link_error
+        for kind, message in conditions.items():
+            store.alarms.set(kind, message, poll.time)
+        store.health.add(
+            Health(
+                time=poll.time,
+                link_error=poll.link_error,
+                clock_error=poll.clock_error,
+                data_age=age,
+                battery=poll.battery,
+                backlog=store.outbox.backlog() if config.influxdb else 0,
+                rejected=store.outbox.rejected(),
+                free_disk_mb=free_mb,
+                alarms="|".join(alarm.kind for alarm in store.alarms.open()),
+            )
+        )
+
+
+def data_age(station: Station, store: Store, now: float, clock_error: float | None) -> float | None:
+    """Seconds since the last collected record by the logger's own clock: a wrong clock makes nothing stale."""
+    stamp = store.raw.collected_to()
+    return None if stamp is None else max(now + station.utc_offset + (clock_error or 0.0) - stamp, 0.0)
+
+
+def stale_message(limits: AlarmSettings, station: Station, age: float | None, interval: float) -> str | None:
+    # A slow table, or a slow poll, is not late.
+    expected = 2 * (interval + (station.logger.poll_seconds if station.logger else 0))
+    limit = max(limits.stale_seconds, expected)
+    return f"no new record for more than {duration(limit)}" if age is not None and age > limit else None
+
+
+def free_disk_mb(folder: Path) -> float | None:
+    try:
+        return shutil.disk_usage(folder).free / 1e6
+    except OSError:
+        return None
+
+
+def _clock(limits: AlarmSettings, error: float | None) -> str | None:
+    if error is None or abs(error) <= limits.clock_error_seconds:
+        return None
+    return (
+        f"the logger's clock is {duration(abs(round(error)))} {'ahead of' if error > 0 else 'behind'} the host's. "
+        "Check station.utc_offset and both clocks."
+    )
+
+
+def _battery(limit: float, volts: float | None) -> str | None:
+    return f"the logger's battery is low: {volts:.1f} V" if volts is not None and volts < limit else None
+
+
+def _disk(limits: AlarmSettings, folder: Path, free_mb: float | None) -> str | None:
+    low = free_mb is not None and free_mb < limits.free_disk_mb
+    return f"less than {limits.free_disk_mb:.0f} MB are free in {folder}" if low else None
+
+
+def _future(store: Store, poll: Poll) -> str | None:
+    newest = store.days.newest()
+    if (
+        newest is None
+        or newest.last is None
+        or newest.last < poll.time + max(poll.clock_error or 0.0, 0) + DAY
+    ):
+        return None
+    return (
+        f"the archive has records up to {iso(newest.last)}, later than both clocks, and the rolling windows end "
+        "there. Give them their true time with a [[station.time_correction]]."
+    )

@@ -1,0 +1,32 @@
+"""What every run does first: take the archive for itself, check it, and bring its configuration to it."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.archive.lock import daemon_lock
+from shadeball.daemon.config import Config, Station
+from shadeball.daemon.pipeline.refresh import adopt
+from shadeball.daemon.pipeline.results import Results
+
+CHECKED_BYTES = 200_000_000
+"""A larger archive is not read whole at each start. Its damage is found on reading, by `backup` and by `doctor`."""
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def own_archive(config: Config, stations: Sequence[Station]) -> Iterator[Archive]:
+    with Archive(config.data_dir, create=True) as archive, daemon_lock(config.data_dir):
+        if archive.path.stat().st_size <= CHECKED_BYTES:
+            archive.database.check()
+        if strangers := set(archive.station_names()) - {station.name for station in config.stations}:
+            log.warning("the archive also holds %s, which the configuration does not name", sorted(strangers))
+        for station in stations:
+            adopt(station, archive.store(station.name))
+        yield archive
+
+
+def results_in(archive: Archive, stations: Sequence[Station]) -> list[Results]:
+    return [Results(station, archive.store(station.name)) for station in stations]

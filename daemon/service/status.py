@@ -1,0 +1,96 @@
+"""How a station is doing, from the archive alone: for the `status` command and the page."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from shadeball.daemon.archive import Store
+from shadeball.daemon.archive.lock import daemon_running
+from shadeball.daemon.archive.raw import StoredGap
+from shadeball.daemon.config import Config, Station
+from shadeball.daemon.pipeline.readings import load_readings
+from shadeball.daemon.service.monitor import data_age, stale_message
+from shadeball.daemon.times import iso
+from shadeball.models.faults import Episode
+
+
+@dataclass(frozen=True)
+class Status:
+    """Times are UTC seconds. `link` is `up`, `down`, `unknown` (not polled yet) or `none` (no logger)."""
+
+    station: str
+    daemon_running: bool
+    link: str
+    link_error: str | None
+    last_poll: float | None
+    newest_record: int | None
+    age_seconds: float | None
+    clock_error_seconds: float | None
+    battery_volts: float | None
+    records: int
+    days_to_compute: int
+    backlog: int
+    rejected: int
+    last_rejection: str | None
+    gaps: tuple[StoredGap, ...]
+    alarms: tuple[Episode, ...]
+
+    @property
+    def healthy(self) -> bool:
+        return not self.alarms
+
+    def as_json(self) -> dict[str, Any]:
+        """With times as ISO 8601 text."""
+        return _with_times(asdict(self), "last_poll", "newest_record") | {
+            "healthy": self.healthy,
+            "gaps": [_with_times(asdict(gap), "after", "before") for gap in self.gaps],
+            "alarms": [alarm_as_json(alarm) for alarm in self.alarms],
+        }
+
+
+def alarm_as_json(alarm: Episode) -> dict[str, Any]:
+    return _with_times(asdict(alarm), "start", "end")
+
+
+def status_of(config: Config, station: Station, store: Store, now: float) -> Status:
+    with store.reading():
+        health, newest = store.health.latest(), store.days.newest()
+        last = newest.last if newest else None
+        clock_error = health.clock_error if health else None
+        age = data_age(station, store, now, clock_error) if station.logger else None
+        alarms = store.alarms.open()
+        if last is not None and not any(alarm.kind == "stale" for alarm in alarms):
+            # A daemon that is not running raises no alarm of its own.
+            interval = float(load_readings(station, store, last - 1, last).interval.max(initial=0))
+            if message := stale_message(config.alarms, station, age, interval):
+                alarms.append(Episode("stale", last, None, message))
+        link = (
+            "none"
+            if not station.logger
+            else "unknown"
+            if not health
+            else "down"
+            if health.link_error
+            else "up"
+        )
+        return Status(
+            station=station.name,
+            daemon_running=daemon_running(config.data_dir),
+            link=link,
+            link_error=health.link_error if health else None,
+            last_poll=health.time if health else None,
+            newest_record=last,
+            age_seconds=now - last if age is None and last is not None else age,
+            clock_error_seconds=clock_error,
+            battery_volts=health.battery if health else None,
+            records=store.days.record_count(),
+            days_to_compute=store.days.stale_count(),
+            backlog=store.outbox.backlog() if config.influxdb else 0,
+            rejected=store.outbox.rejected(),
+            last_rejection=store.outbox.last_rejection(),
+            gaps=tuple(gap.in_utc(station.utc_offset) for gap in store.raw.gaps()),
+            alarms=tuple(alarms),
+        )
+
+
+def _with_times(values: dict[str, Any], *names: str) -> dict[str, Any]:
+    return values | {name: iso(values[name]) for name in names if values[name] is not None}

@@ -1,0 +1,130 @@
+"""Real database servers on loopback ports, for tests and benchmarks."""
+
+import json
+import shutil
+import socket
+import subprocess
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+
+import pytest
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=90, what="the condition"):
+    """Returns the first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"{what} did not come about in {seconds} s"
+        time.sleep(0.05)
+    return value
+
+
+class Service:
+    """A server that can be stopped and started again on the same port and files."""
+
+    program = package = None
+
+    def __init__(self, folder):
+        if not shutil.which(self.program):
+            pytest.skip(f"needs {self.program}, from Debian's {self.package} package")
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self.port, self.process = folder, free_port(), None
+        self.url = f"http://127.0.0.1:{self.port}"
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        with open(self.folder / "log", "ab") as log:
+            self.process = subprocess.Popen(self.command(), stdout=log, stderr=log)
+        wait_until(self._answers, what=f"an answer from {self.program}")
+
+    def stop(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait(30)
+            self.process = None
+
+    def request(self, path, data=None, **query):
+        address = f"{self.url}{path}?{urllib.parse.urlencode(query)}"
+        with urllib.request.urlopen(address, data, timeout=120) as reply:
+            return reply.read()
+
+    def _answers(self):
+        assert self.process.poll() is None, (self.folder / "log").read_text()[-2000:]
+        try:
+            self.request("/ping")
+        except (urllib.error.URLError, ConnectionError):
+            return False
+        return True
+
+
+class Influxd(Service):
+    """InfluxDB 1.x. `http` is further lines for that section of its configuration."""
+
+    program, package = "influxd", "influxdb"
+
+    def __init__(self, folder, http=""):
+        super().__init__(folder)
+        self.http, self.credentials = http, {}
+
+    def command(self):
+        (self.folder / "influxd.conf").write_text(
+            f"""reporting-enabled = false
+bind-address = "127.0.0.1:{free_port()}"
+[meta]
+dir = '{self.folder / "meta"}'
+[data]
+dir = '{self.folder / "data"}'
+wal-dir = '{self.folder / "wal"}'
+query-log-enabled = false
+[monitor]
+store-enabled = false
+[http]
+bind-address = "127.0.0.1:{self.port}"
+log-enabled = false
+{self.http}
+"""
+        )
+        return ["influxd", "run", "-config", str(self.folder / "influxd.conf")]
+
+    def query(self, statement, database="solar"):
+        """Rows as dictionaries, with their series' tags; times in seconds."""
+        reply = self.request("/query", b"", db=database, q=statement, epoch="s", **self.credentials)
+        result = json.loads(reply)["results"][0]
+        if "database not found" in result.get("error", ""):
+            return []
+        assert "error" not in result, result["error"]
+        return [
+            dict(zip(series["columns"], row, strict=True)) | series.get("tags", {})
+            for series in result.get("series", [])
+            for row in series.get("values", [])
+        ]
+
+    def count(self, measurement, field, database="solar"):
+        rows = self.query(f'SELECT count("{field}") FROM "{measurement}"', database)
+        return rows[0]["count"] if rows else 0
+
+
+class VictoriaMetrics(Service):
+    program = package = "victoria-metrics"
+
+    def command(self):
+        return [
+            "victoria-metrics",
+            f"-httpListenAddr=127.0.0.1:{self.port}",
+            f"-storageDataPath={self.folder / 'data'}",
+            "-retentionPeriod=100y",
+        ]
