@@ -1,0 +1,1 @@
+"""Results as files: the formats of `shadeball export`, and the nightly files."""

@@ -1,0 +1,102 @@
+"""Writes records, hourly means, or the totals of days or months, as CSV, TOA5 or Parquet.
+
+Times are the end of each interval: in UTC, except in TOA5, which is on the logger's clock.
+"""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.cli.options import add_config, add_period, period
+from shadeball.daemon.config import Config, Station, load
+from shadeball.daemon.errors import Failure, UsageError
+from shadeball.daemon.exports.atomic import replacing
+from shadeball.daemon.exports.delimited import csv_header, csv_rows
+from shadeball.daemon.exports.layout import refuse_own_files
+from shadeball.daemon.exports.steps import STEPS, batches
+from shadeball.daemon.exports.toa5 import toa5_parts
+from shadeball.daemon.pipeline.refresh import current_results
+from shadeball.daemon.pipeline.series import Series
+from shadeball.daemon.progress import progress
+
+EXAMPLES = """
+  shadeball export --from 2016-06-01 --to 2016-06-30 > june.csv
+  shadeball export --step month --decimal-comma --output months.csv
+  shadeball export --format parquet --output everything.parquet"""
+
+_FORMAT_OF_SUFFIX = {".dat": "toa5", ".parquet": "parquet"}
+
+Writer = Callable[[BinaryIO, Station, str, Iterable[Series]], None]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument("--step", choices=STEPS, default="record", help="default: record")
+    add_period(parser)
+    parser.add_argument(
+        "--format",
+        choices=("csv", "toa5", "parquet"),
+        help="default: csv, unless --output ends in .dat or .parquet",
+    )
+    parser.add_argument("--output", "-o", type=Path, metavar="FILE", help="default: standard output")
+    parser.add_argument("--decimal-comma", action="store_true", help="CSV with semicolons and decimal commas")
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load(args.config)
+    station = config.station(args.station)
+    start, end = period(args, station)
+    output = None if args.output == Path("-") else args.output
+    write = _writer(args.format, output, args.decimal_comma)
+    with Archive(config.data_dir) as archive, _opened(config, output) as file:
+        rows = batches(current_results(archive, station), args.step, start, end)
+        write(file, station, args.step, rows if file.isatty() else _counted(rows))
+    return 0
+
+
+def _writer(chosen: str | None, output: Path | None, decimal_comma: bool) -> Writer:
+    name = chosen or _FORMAT_OF_SUFFIX.get(output.suffix.lower() if output else "", "csv")
+    if name == "csv":
+        return lambda file, _station, _step, rows: file.writelines(_csv_parts(rows, decimal_comma))
+    if decimal_comma:
+        raise UsageError(f"--decimal-comma is for CSV, and the format is {name}. Leave one of them out.")
+    if name == "toa5":
+        return lambda file, *what: file.writelines(toa5_parts(*what))
+    if output is None and sys.stdout.isatty():
+        raise UsageError("Parquet is not text. Give --output FILE.")
+    try:
+        from shadeball.daemon.exports.parquet import write_parquet
+    except ImportError as error:
+        raise Failure(
+            f'Parquet needs pyarrow ({error}). Install it with: pip install "shadeball[parquet]"'
+        ) from None
+    return write_parquet
+
+
+def _csv_parts(rows: Iterable[Series], decimal_comma: bool) -> Iterator[bytes]:
+    for index, series in enumerate(rows):
+        if index == 0:
+            yield csv_header(series.columns, decimal_comma)
+        yield csv_rows(series, decimal_comma)
+
+
+@contextmanager
+def _opened(config: Config, path: Path | None) -> Iterator[BinaryIO]:
+    if path is None:
+        yield sys.stdout.buffer
+        return
+    refuse_own_files(config, path)
+    # A device or a pipe must be written to, not replaced.
+    with path.open("wb") if path.exists() and not path.is_file() else replacing(path.resolve()) as file:
+        yield file
+
+
+def _counted(rows: Iterable[Series]) -> Iterator[Series]:
+    with progress("exporting", "rows") as bar:
+        for series in rows:
+            yield series
+            bar.advance(len(series))

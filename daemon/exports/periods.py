@@ -1,0 +1,86 @@
+"""The totals of days and months as tables. A day with no records has a row too, empty and 0 % complete."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shadeball.daemon.config import Station
+from shadeball.daemon.pipeline.series import Series
+from shadeball.daemon.pipeline.totals import IRRADIATIONS, MJ_PER_KWH, Total, Totals
+from shadeball.daemon.times import DAY, HOUR
+from shadeball.models.arrays import Array, IntArray
+from shadeball.models.sun import sun_over
+
+COMPLETE = 0.99
+"""The completeness from which a total may stand for its whole day."""
+
+_NOTHING = Total(None, 0.0)
+_NO_RECORDS = Totals(
+    0, 0, 0.0, 0.0, None, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, {}, {}
+).numbers()
+_COUNTS = ("records", "scored")
+_EXTRA = "ghi_extra_kwh_m2"
+
+
+def day_table(station: Station, totals: Mapping[int, Totals]) -> Series:
+    """Every day from the first of `totals` to the last."""
+    days = np.arange(min(totals, default=0), max(totals, default=-1) + 1)
+    rows = [list((totals[day].numbers() if day in totals else _NO_RECORDS).values()) for day in days.tolist()]
+    numbers = dict(zip(_NO_RECORDS, np.array(rows).reshape(len(days), len(_NO_RECORDS)).T, strict=True))
+    numbers |= {name: numbers[name].astype(np.int64) for name in _COUNTS}
+    empty = numbers["records"] == 0
+    numbers[_EXTRA][empty] = _extraterrestrial(station, days[empty])
+    return Series(_ends(station, days), {"date": days.astype("datetime64[D]").astype("U10"), **numbers})
+
+
+def month_table(station: Station, days: Series) -> Series:
+    """Sums of the days. Completeness is of the whole month, whichever of its days the table holds."""
+    dates = days["date"].astype("datetime64[D]")
+    months, month = np.unique(dates.astype("datetime64[M]"), return_inverse=True)
+    first, following = (edge.astype("datetime64[D]").astype(np.int64) for edge in (months, months + 1))
+    length = following - first
+
+    def summed(values: NDArray[Any]) -> Array:
+        return np.bincount(month, np.nan_to_num(values), len(months)).astype(np.float64)
+
+    possible = summed(days[_EXTRA])
+    for index in np.flatnonzero(np.bincount(month, minlength=len(months)) < length):
+        absent = np.setdiff1d(np.arange(first[index], following[index]), dates.astype(np.int64))
+        possible[index] += _extraterrestrial(station, absent).sum()
+
+    def total(name: str) -> Array:
+        return np.where(summed(np.isfinite(days[name])) > 0, summed(days[name]), np.nan)
+
+    def spanned(name: str) -> Array:
+        return summed(days[f"{name}_completeness"] * days[_EXTRA])
+
+    def completeness(name: str) -> Array:
+        in_polar_night = summed(days[f"{name}_completeness"]) / length
+        return np.asarray(np.divide(spanned(name), possible, out=in_polar_night, where=possible > 0))
+
+    columns: dict[str, NDArray[Any]] = {
+        "month": months.astype("U7"),
+        "days": length,
+        "complete_days": summed(days["ghi_completeness"] >= COMPLETE).astype(np.int64),
+        **{name: summed(days[name]).astype(np.int64) for name in _COUNTS},
+        "coverage": summed(days["coverage"]) / length,
+    }
+    for name in IRRADIATIONS:
+        columns[f"{name}_kwh_m2"] = total(f"{name}_kwh_m2")
+        columns[f"{name}_mj_m2"] = columns[f"{name}_kwh_m2"] * MJ_PER_KWH
+        columns[f"{name}_completeness"] = completeness(name)
+    columns[_EXTRA] = possible
+    columns["kt"] = columns["ghi_kwh_m2"] / np.where(spanned("ghi") > 0, spanned("ghi"), np.nan)
+    columns |= {"sunshine_h": total("sunshine_h"), "sunshine_completeness": completeness("sunshine")}
+    return Series(_ends(station, following - 1), columns)
+
+
+def _ends(station: Station, days: IntArray) -> IntArray:
+    return (days + 1) * DAY - station.utc_offset
+
+
+def _extraterrestrial(station: Station, days: IntArray) -> Array:
+    """kWh/m2 on each of the days."""
+    return sun_over(_ends(station, days), np.full(len(days), DAY), station.site).ghi_extra * DAY / HOUR / 1000
