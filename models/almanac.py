@@ -1,6 +1,6 @@
 """The textbook geometry of a whole day, on which the sunshine and clear-day papers rest.
 
-Its declination (Cooper's) is off by up to 1.5 degrees. It is used only where a paper's coefficients assume it.
+Its declination (Cooper's) is off by up to 1.5 degrees. It is used only where a paper assumes it.
 """
 
 import numpy as np
@@ -11,15 +11,21 @@ from shadeball.models.sun import SOLAR_CONSTANT, check_latitude, eccentricity
 
 Dates = NDArray[np.datetime64]
 
-DAYS_BEFORE = np.array(
-    [0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334]
-)  # each month, in a common year
+DAYS_BEFORE = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334])  # each month of a common year
 MEAN_DAYS = np.array([17, 47, 75, 105, 135, 162, 198, 228, 258, 288, 318, 344])  # that stand for each month
+
+_DIP = np.sin(np.radians(0.833))  # of the sun's centre below the horizon, when its rim is last seen
 
 
 def day_length(day_of_year: ArrayLike, latitude: float) -> Array:
     """Hours for which the sun's centre is above the horizon, without refraction: 0 to 24."""
     return np.asarray(_sunset(*_terms(day_of_year, latitude)) * (24 / np.pi))
+
+
+def visible_hours(day_of_year: ArrayLike, latitude: float) -> Array:
+    """Hours for which any of the sun can be seen, with refraction: no sunshine record can be longer."""
+    a, b = _terms(day_of_year, latitude)
+    return np.asarray(_sunset(a + _DIP, b) * (24 / np.pi))
 
 
 def daily_extra(day_of_year: ArrayLike, latitude: float) -> Array:

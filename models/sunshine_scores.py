@@ -1,0 +1,127 @@
+"""Every sunshine model on one record: its estimates, and its errors where there are measurements."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shadeball.models.arrays import Array, floats
+from shadeball.models.regressions import REGRESSIONS, Regression
+from shadeball.models.sunshine import UNDATED, Sunshine
+from shadeball.models.sunshine_fits import (
+    ANGSTROM_NAMES,
+    MeanLin,
+    TooLittleData,
+    fit_angstrom,
+    fit_meanlin,
+    least_rows,
+)
+
+ERRORS = ("mbe", "mabe", "rmse", "mpe", "mape")
+MEANLIN = "meanlin"
+
+Scores = dict[str, dict[str, float]]
+
+_FITTED_SHARE = 2 / 3  # of the measured rows; Guclu and Sen fit on seven years of eleven
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """By model name. Scores are those of `sunshine_errors`, lowest RMSE first.
+
+    estimates: MJ/m2 a day for every row, from the published regressions and the models in `fitted`.
+    scores: the published regressions on all measured rows; empty without measurements.
+    fitted: the models fitted on the years before `scored_from`.
+    held_out: fitted and published models alike, on the rows from `scored_from` on; empty without a fit.
+    unfitted: for each model that could not be fitted and scored, why not.
+    """
+
+    estimates: Mapping[str, Array]
+    scores: Scores
+    fitted: Mapping[str, Regression | MeanLin]
+    scored_from: int | None
+    held_out: Scores
+    unfitted: Mapping[str, str]
+
+
+def sunshine_errors(estimated: ArrayLike, measured: ArrayLike) -> dict[str, float]:
+    """`n` and the `ERRORS` of estimated less measured, over the rows that have both; NaN if there is none.
+
+    mpe and mape are per cent of each measurement, and leave out a measurement of 0.
+    """
+    estimate, truth = np.broadcast_arrays(*floats(estimated, measured))
+    both = np.isfinite(estimate) & np.isfinite(truth)
+    error, truth = (estimate - truth)[both], truth[both]
+    percent = 100 * error[truth > 0] / truth[truth > 0]
+    return {
+        "n": len(error),
+        "mbe": _mean(error),
+        "mabe": _mean(np.abs(error)),
+        "rmse": math.sqrt(_mean(error**2)),
+        "mpe": _mean(percent),
+        "mape": _mean(np.abs(percent)),
+    }
+
+
+def compare_sunshine(rows: Sunshine, scored_from: int | None = None) -> Comparison:
+    """No fitted model is scored on a year that it saw.
+
+    `scored_from` is the first year held out. By default it leaves about two thirds of the rows to fit on.
+    """
+    estimates = {name: model.estimate(rows) for name, model in REGRESSIONS.items()}
+    scores = _ranked(estimates, rows.measured) if rows.paired.any() else {}
+    try:
+        year = _first_held_out(rows, scored_from)
+    except TooLittleData as error:
+        reasons = dict.fromkeys([*ANGSTROM_NAMES.values(), MEANLIN], str(error))
+        return Comparison(estimates, scores, {}, None, {}, reasons)
+    fitted, unfitted = _fit_all(rows.take(rows.year < year))
+    estimates |= {name: model.estimate(rows) for name, model in fitted.items()}
+    held_out = _ranked(estimates, np.where(rows.year >= year, rows.measured, np.nan)) if fitted else {}
+    return Comparison(estimates, scores, fitted, year if fitted else None, held_out, unfitted)
+
+
+def _first_held_out(rows: Sunshine, wanted: int | None) -> int:
+    years = rows.year[rows.paired]
+    if not len(years):
+        raise TooLittleData("it needs measured radiation to fit on")
+    if (years == UNDATED).any():
+        raise TooLittleData("it is scored on later years than it is fitted on, and these months have no year")
+    least, unit = least_rows(rows), "months" if rows.by_month else "days"
+    if wanted is not None:
+        if (later := int((years >= wanted).sum())) < least:
+            raise TooLittleData(
+                f"it needs {least} measured {unit} from {wanted} on to score, and has {later}"
+            )
+        return wanted
+    earlier = {int(year): int((years < year).sum()) for year in np.unique(years)}
+    possible = [year for year, count in earlier.items() if least <= count <= len(years) - least]
+    if not possible:
+        span = " to ".join(map(str, sorted({years.min(), years.max()})))
+        raise TooLittleData(
+            f"it needs {least} measured {unit} to fit on and {least} in a later year to score on, "
+            f"and has {len(years)}, in {span}"
+        )
+    return min(possible, key=lambda year: abs(earlier[year] / len(years) - _FITTED_SHARE))
+
+
+def _fit_all(rows: Sunshine) -> tuple[dict[str, Regression | MeanLin], dict[str, str]]:
+    fitted: dict[str, Regression | MeanLin] = {}
+    unfitted = {}
+    for degree, name in (*ANGSTROM_NAMES.items(), (None, MEANLIN)):
+        try:
+            fitted[name] = fit_meanlin(rows) if degree is None else fit_angstrom(rows, degree)
+        except TooLittleData as error:
+            unfitted[name] = str(error)
+    return fitted, unfitted
+
+
+def _ranked(estimates: Mapping[str, Array], measured: Array) -> Scores:
+    scores = {name: sunshine_errors(values, measured) for name, values in estimates.items()}
+    return dict(sorted(scores.items(), key=lambda item: item[1]["rmse"]))
+
+
+def _mean(values: Array) -> float:
+    return float(values.mean()) if len(values) else math.nan
