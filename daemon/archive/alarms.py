@@ -64,7 +64,8 @@ class AlarmStore:
         rows = self._db.all(
             "SELECT kind, start, end, message FROM alarm WHERE station = ?1 AND end IS NULL UNION ALL "
             "SELECT kind, start, end, message FROM episode WHERE station = ?1 AND end IS NULL AND day = "
-            "(SELECT day FROM day WHERE station = ?1 AND records > 0 ORDER BY day DESC LIMIT 1) ORDER BY start",
+            "(SELECT day FROM day WHERE station = ?1 AND records > 0 ORDER BY day DESC LIMIT 1) "
+            "ORDER BY start",
             self._station,
         )
         return [Episode(*row) for row in rows]
@@ -94,7 +95,8 @@ class AlarmStore:
 
     def _announce(self, alarm: Episode) -> None:
         self._db.many(
-            "INSERT OR IGNORE INTO notice (station, kind, start, ending, end, message) VALUES (?, ?, ?, ?, ?, ?)",
+            "INSERT OR IGNORE INTO notice (station, kind, start, ending, end, message) "
+            "VALUES (?, ?, ?, ?, ?, ?)",
             [
                 (self._station, alarm.kind, alarm.start, ending, alarm.end, alarm.message)
                 for ending in ([False] if alarm.end is None else [False, True])

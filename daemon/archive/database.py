@@ -172,7 +172,7 @@ class Database:
             raise ArchiveError(f"{self.path} is not a shadeball archive. It has been left as it is.")
         if version > FORMAT_VERSION:
             raise ArchiveError(
-                f"archive {self.path} has format version {version}, from a newer release; this one reads up to "
-                f"{FORMAT_VERSION}. It has been left as it is. Upgrade shadeball."
+                f"archive {self.path} has format version {version}, from a newer release; this one reads "
+                f"up to {FORMAT_VERSION}. It has been left as it is. Upgrade shadeball."
             )
         return version

@@ -43,8 +43,8 @@ class Outbox:
 
     def backlog(self) -> int:
         """Records that InfluxDB has yet to take."""
-        sql = f"SELECT total(records - sent_records) FROM day INDEXED BY day_unsent WHERE station = ? AND {_UNSENT}"
-        return int(self._db.one(sql, self._station))
+        sql = "SELECT total(records - sent_records) FROM day INDEXED BY day_unsent WHERE station = ?"
+        return int(self._db.one(f"{sql} AND {_UNSENT}", self._station))
 
     def backlog_seconds(self) -> int:
         """How far InfluxDB is behind the newest record."""

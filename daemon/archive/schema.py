@@ -56,7 +56,9 @@ CREATE TABLE day (
 ) WITHOUT ROWID;
 CREATE INDEX day_stale ON day (station, day) WHERE stale_from IS NOT NULL;
 CREATE INDEX day_unsent ON day (station, day) WHERE sent_through < through OR erase;
-CREATE TABLE carry (station INTEGER NOT NULL, day INTEGER NOT NULL, data BLOB NOT NULL, UNIQUE (station, day));
+CREATE TABLE carry (
+    station INTEGER NOT NULL, day INTEGER NOT NULL, data BLOB NOT NULL, UNIQUE (station, day)
+);
 CREATE TABLE hour (station INTEGER NOT NULL, end INTEGER NOT NULL, data BLOB NOT NULL, UNIQUE (station, end));
 CREATE TABLE episode (                    -- a sensor alarm, as one day saw it
     station INTEGER NOT NULL,
@@ -104,7 +106,9 @@ CREATE TABLE health (
     alarms TEXT NOT NULL,
     PRIMARY KEY (station, number)
 ) WITHOUT ROWID;
-CREATE TABLE rejection (id INTEGER PRIMARY KEY, station INTEGER NOT NULL, line TEXT NOT NULL, reason TEXT NOT NULL);
+CREATE TABLE rejection (
+    id INTEGER PRIMARY KEY, station INTEGER NOT NULL, line TEXT NOT NULL, reason TEXT NOT NULL
+);
 """
 
 MIGRATIONS = (_VERSION_1,)

@@ -27,6 +27,7 @@ COMMANDS = {
     "deploy": "copy out the CRBasic program, systemd, Compose and Grafana files",
 }
 
+_SIGNED = ("--utc-offset", "--latitude", "--longitude")
 _EXAMPLES = """examples:
   shadeball demo
   shadeball init && shadeball doctor && shadeball run
@@ -68,13 +69,13 @@ def _parse(words: list[str]) -> argparse.Namespace:
             module.add_arguments(command)
     # argparse would take the -07:00 of `--utc-offset -07:00` for an option.
     for i in reversed(range(1, len(words))):
-        if words[i - 1] == "--utc-offset" and words[i][:1] == "-" and words[i][1:2].isdigit():
-            words[i - 1 : i + 1] = [f"--utc-offset={words[i]}"]
+        if words[i - 1] in _SIGNED and words[i][:1] == "-" and words[i][1:2].isdigit():
+            words[i - 1 : i + 1] = [f"{words[i - 1]}={words[i]}"]
     return parser.parse_args(words)
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         from importlib.metadata import version
 
         print("shadeball", version("shadeball"))

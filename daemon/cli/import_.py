@@ -1,7 +1,7 @@
 """Adds files to the archive: TOA5, TOB1, TOACI1, array-based, CSV, TSV and xlsx, plain or gzipped.
 
-Nothing is added twice, and a row that contradicts the archive is counted and left out, so an import can always
-be run again.
+Nothing is added twice, and a row that contradicts the archive is counted and left out, so an import can
+always be run again.
 """
 
 import argparse
@@ -85,7 +85,8 @@ def run(args: argparse.Namespace) -> int:
 def _import(
     station: Station, store: Store, also_in: list[Store], files: Sequence[Path], args: argparse.Namespace
 ) -> _Summary:
-    summary, options, skipped = _Summary(), file_options(args), []
+    summary, options = _Summary(), file_options(args)
+    skipped: list[Failure] = []
     with progress("reading", "B", sum(path.stat().st_size for path in files)) as bar:
         for path in files:
             try:

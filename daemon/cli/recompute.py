@@ -1,7 +1,7 @@
-"""Rebuilds derived values, statistics, exports and InfluxDB series from the raw records, which stay untouched.
+"""Rebuilds derived values, statistics, exports and InfluxDB series from the untouched raw records.
 
-After a change of configuration every day is computed again, whatever the period: old and new results are never
-mixed. The period says which days are written out again even if their results are the same.
+After a change of configuration every day is computed again, whatever the period: old and new results are
+never mixed. The period says which days are written out again even if their results are the same.
 """
 
 import argparse
@@ -37,9 +37,8 @@ def run(args: argparse.Namespace) -> int:
                     store.days.mark_stale(entry.day)
                     store.days.forget_export(entry.day)
                 store.outbox.resend(first, last)
-            print(
-                f"{station.name}: recomputed {len(current_results(archive, station).day_numbers(start, end))} days"
-            )
+            days = current_results(archive, station).day_numbers(start, end)
+            print(f"{station.name}: recomputed {len(days)} days")
     if daemon_running(config.data_dir):
         print("The running daemon now updates InfluxDB and the exports.")
         return 0

@@ -53,4 +53,5 @@ def describe_ranking(results: Results, step: str, start: int, end: int) -> str:
         )
         return f"{station.name}: nothing is scored: {reason}."
     what = "each record" if step == "record" else "hourly means"
-    return f"{station.name}: {what}, {iso(max(start, span[0]))} to {iso(min(end, span[1]))}\n\n{ranking_table(ranking)}"
+    when = f"{iso(max(start, span[0]))} to {iso(min(end, span[1]))}"
+    return f"{station.name}: {what}, {when}\n\n{ranking_table(ranking)}"

@@ -29,7 +29,7 @@ def catalogue(sections: list[Section]) -> dict[str, Model]:
 
 def _configured(section: Section) -> Model:
     name = section.text("name")
-    breaks = section.value("breaks", _numbers, [])
+    breaks: list[float] = section.value("breaks", _numbers, [])
     pieces = section.value("coefficients", lambda value: [_numbers(piece) for piece in as_list(value)])
     try:
         model = piecewise(name, breaks, pieces)

@@ -151,7 +151,7 @@ def _influxdb(top: Section) -> InfluxSettings:
         if secret in section:
             variable = f"SHADEBALL_INFLUXDB_{secret.upper()}"
             raise section.error(secret, f"does not belong in this file. Set {variable}, or {secret}_file.")
-    url = section.value("url", _http_url, "http://127.0.0.1:8086").rstrip("/")
+    url = section.value("url", http_url, "http://127.0.0.1:8086").rstrip("/")
     if "@" in url or "?" in url:
         raise section.error("url", "must hold no credentials or query. Use username and password_file.")
     return InfluxSettings(
@@ -168,10 +168,10 @@ def _influxdb(top: Section) -> InfluxSettings:
 
 
 def _alarms(section: Section) -> AlarmSettings:
-    webhook = section.value("webhook", _http_url, "")
+    webhook = section.value("webhook", http_url, "")
     if from_environment := os.environ.get("SHADEBALL_WEBHOOK"):
         try:
-            webhook = _http_url(from_environment)
+            webhook = http_url(from_environment)
         except ValueError as error:
             raise UsageError(f"SHADEBALL_WEBHOOK {error}.") from None
     return AlarmSettings(
@@ -184,7 +184,7 @@ def _alarms(section: Section) -> AlarmSettings:
     )
 
 
-def _http_url(value: object) -> str:
+def http_url(value: object) -> str:
     try:
         url = as_text(value)
         parts = urlsplit(url)

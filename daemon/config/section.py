@@ -70,7 +70,7 @@ class Section:
         return self.text(key) if key in self else None
 
     def number(self, key: str, low: float, high: float, default: float = _REQUIRED) -> float:
-        return self.value(key, lambda value: _within(as_number(value), low, high), default)
+        return self.value(key, lambda value: within(as_number(value), low, high), default)
 
     def integer(self, key: str, low: int, high: int, default: int = _REQUIRED) -> int:
         number = self.number(key, low, high, default)
@@ -122,7 +122,7 @@ def _as_flag(value: object) -> bool:
     return value
 
 
-def _within(number: float, low: float, high: float) -> float:
+def within(number: float, low: float, high: float) -> float:
     # The value itself stays out of the message: it may be a mistyped security code.
     if not low <= number <= high:
         closest = min(max(number, low), high)

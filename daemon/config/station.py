@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from urllib.parse import urlsplit
 
-from shadeball.daemon.config.section import Section, as_list, as_text, nearest
+from shadeball.daemon.config.section import Section, as_list, as_number, as_text, nearest
 from shadeball.daemon.config.settings import (
     Calibration,
     Channel,
@@ -30,7 +30,7 @@ _LOGGER_KEYS = (
 )
 _CHANNEL_KEYS = "field unit sensitivity serial calibrations override_unit"
 _BAUDS = (300, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
-_SENSITIVITY = (0.1, 100_000)  # uV per W/m2: from a thermopile to an amplified output
+SENSITIVITY = (0.1, 100_000)  # uV per W/m2: from a thermopile to an amplified output
 _CENTURY = 36525 * DAY
 
 
@@ -40,11 +40,11 @@ def read_station(section: Section, models: Mapping[str, Model]) -> Station:
         latitude=section.number("latitude", -90, 90),
         longitude=section.number("longitude", -180, 180),
         altitude=section.number("altitude", -500, 9000, 0.0),
-        climate=section.value("climate", _climate, "C"),
+        climate=section.value("climate", as_climate, "C"),
     )
     ghi, dhi = _channels(section, utc_offset)
     return Station(
-        name=section.value("name", _name),
+        name=section.value("name", as_name),
         site=site,
         utc_offset=utc_offset,
         models=section.value("models", lambda names: _models(names, models), tuple(models.values())),
@@ -64,14 +64,14 @@ def as_unit(value: object) -> str:
     return unit
 
 
-def _name(value: object) -> str:
+def as_name(value: object) -> str:
     name = as_text(value)
     if len(name) > 64 or "\\" in name:
         raise ValueError("must have at most 64 characters and no backslash, which InfluxDB cannot carry")
     return name
 
 
-def _climate(value: object) -> str:
+def as_climate(value: object) -> str:
     letter = as_text(value).upper()
     if letter[0] not in "ABCDE" or len(letter) > 3:
         raise ValueError(f'"{value}" is not a Koppen class. Valid: A, B, C, D, E')
@@ -126,17 +126,13 @@ def _channel(section: Section, default_field: str, utc_offset: int) -> Channel:
 
 
 def _calibration(section: Section, start: int) -> Calibration:
-    return Calibration(start, section.number("sensitivity", *_SENSITIVITY), section.value("serial", str, ""))
+    return Calibration(start, section.number("sensitivity", *SENSITIVITY), section.value("serial", str, ""))
 
 
 def _logger(section: Section) -> LoggerSettings:
-    baud = section.integer("baud", _BAUDS[0], _BAUDS[-1], 9600)
-    if baud not in _BAUDS:
-        closest = min(_BAUDS, key=lambda rate: abs(rate - baud))
-        raise section.error("baud", f"{baud} is not a rate of the logger's ports. Did you mean {closest}?")
     address = Address(
         url=section.value("url", logger_url),
-        baud=baud,
+        baud=section.value("baud", as_baud, 9600),
         pakbus_address=section.integer("pakbus_address", 1, 4094, 1),
         security_code=section.integer("security_code", 0, 65535, 0),
         router=section.integer("router", 1, 4094, 0) or None,
@@ -155,6 +151,14 @@ def _logger(section: Section) -> LoggerSettings:
         clock_tolerance_seconds=section.number("clock_tolerance_seconds", 0.5, DAY, 5.0),
         trust_host_clock=section.flag("trust_host_clock", False),
     )
+
+
+def as_baud(value: object) -> int:
+    baud = as_number(value)
+    closest = min(_BAUDS, key=lambda rate: abs(rate - baud))
+    if baud != closest:
+        raise ValueError(f"{baud:g} is not a rate of the logger's ports; the nearest valid one is {closest}")
+    return closest
 
 
 def logger_url(value: object) -> str:

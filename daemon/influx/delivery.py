@@ -106,8 +106,8 @@ class Delivery:
         for start, end in spans:
             if start < end and not self._server.erase(DERIVED_MEASUREMENTS, station.name, start, end):
                 message = (
-                    f"results up to {iso(end)} have changed, and this InfluxDB cannot delete the old points, so "
-                    "it may show either. Set influxdb.database to a new name: the archive then fills it."
+                    f"results up to {iso(end)} have changed, and this InfluxDB cannot delete the old points, "
+                    "so it may show either. Set influxdb.database to a new name: the archive fills it."
                 )
                 store.alarms.set("influxdb_outdated", message, time.time())
         for entry in days:

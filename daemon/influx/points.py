@@ -25,7 +25,7 @@ _VALUES_A_REQUEST = 80_000
 
 
 def day_points(results: Results, day: Day, after: int) -> Iterator[tuple[bytes, int]]:
-    """The day's points later than `after`, in requests of bounded size, each with the time that it reaches."""
+    """The day's points later than `after`, in requests of bounded size, each with the time it reaches."""
     station = results.station
     ends = day.records.end[day.readings.after(after) :]
     width = len(day.records.columns) + max(len(block.layout.fields) for block in day.readings.blocks)

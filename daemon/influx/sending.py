@@ -8,12 +8,12 @@ from shadeball.daemon.influx.errors import Refused, TooLarge, Undeliverable
 from shadeball.daemon.influx.server import Server
 
 _WORTH_NAMING = 8
-"""After a partial write only the names of the refused points are unknown. Up to this many are searched for."""
+"""After a partial write it is only unknown which points were refused. Up to this many are searched for."""
 
 
 @dataclass(frozen=True)
 class Rejection:
-    """`count` points that the server will never take: `line` itself, or else some of those that begin with it."""
+    """`count` points that the server will never take: `line` itself, or some of a run that begins with it."""
 
     line: str
     reason: str

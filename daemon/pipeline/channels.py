@@ -1,6 +1,5 @@
 """Which field of a block is which pyranometer, and in what unit."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,8 @@ from numpy.typing import NDArray
 from shadeball.daemon.archive.raw import Binding, Block, Layout
 from shadeball.daemon.config import Channel, Station
 from shadeball.drivers.files import find_column
+from shadeball.drivers.pakbus import Table
+from shadeball.drivers.records import Records
 from shadeball.drivers.units import known_unit
 from shadeball.models.arrays import Array, IntArray
 from shadeball.models.calibration import irradiance, sensitivity_at
@@ -19,14 +20,14 @@ def configured_bindings(station: Station) -> tuple[Binding, ...]:
     return tuple(Binding(name, c.field, c.unit, pinned=False) for name, c in station.channels.items())
 
 
-def table_problems(station: Station, table: str, units: Mapping[str, str]) -> list[str]:
-    """Where the configuration does not fit a logger's table, given each of the table's fields' unit."""
-    problems = []
+def table_problems(station: Station, table: Table) -> str | None:
+    """Where the configuration does not fit a logger's table, if anywhere."""
+    problems, units = [], {name: table.units.get(name, "") for name in table.columns}
     for name, channel in station.channels.items():
         field = find_column(list(units), channel.field)
         if field is None:
             problems.append(
-                f'table "{table}" has no field "{channel.field}". It has: {", ".join(units)}. '
+                f'table "{table.name}" has no field "{channel.field}". It has: {", ".join(units)}. '
                 f"Set station.{name}.field."
             )
         elif known_unit(units[field]) not in (None, channel.unit) and not channel.override_unit:
@@ -34,7 +35,18 @@ def table_problems(station: Station, table: str, units: Mapping[str, str]) -> li
                 f'field "{field}" is in {units[field]} on the logger, but station.{name}.unit is '
                 f'"{channel.unit}". Correct it or, if the logger\'s label is wrong, set override_unit = true.'
             )
-    return problems
+    return " ".join(problems) or None
+
+
+def battery_volts(records: Records, field: str | None) -> float | None:
+    """In the last record: from `field`, or else from the first field whose name begins with Batt."""
+    names = [name for name, values in records.columns.items() if is_numeric(values)]
+    if field:
+        name = find_column(names, field)
+    else:
+        name = next((name for name in names if name.lower().startswith("batt")), None)
+    volts = as_logged(records.columns[name][-1:])[0] if name else np.nan
+    return float(volts) if np.isfinite(volts) else None
 
 
 def resolve(layout: Layout, name: str, channel: Channel) -> tuple[str, str] | None:
@@ -48,9 +60,8 @@ def resolve(layout: Layout, name: str, channel: Channel) -> tuple[str, str] | No
     if stored and stored.pinned:
         return stored.field, stored.unit
     if field := find_column(fields, channel.field):
-        return field, channel.unit if channel.override_unit else known_unit(
-            layout.units[field]
-        ) or channel.unit
+        stated = None if channel.override_unit else known_unit(layout.units[field])
+        return field, stated or channel.unit
     if stored and (field := find_column(fields, stored.field)):
         return field, known_unit(layout.units[field]) or stored.unit
     return None

@@ -108,7 +108,7 @@ def _matching(rows: Readings, others: Readings, stop: IntArray) -> Mask:
 
 
 def _same_readings(one: Readings, other: Readings) -> Mask:
-    """Within the rounding of a text file. Where neither is calibrated, the signals themselves are compared."""
+    """Within the rounding of a text file. Where neither is calibrated, the signals are compared."""
     same = np.ones(len(one), dtype=bool)
     for a, b, a_raw, b_raw in (
         (one.ghi, other.ghi, one.ghi_raw, other.ghi_raw),

@@ -1,4 +1,4 @@
-"""A file's rows as blocks of a station's records: which columns are the sensors, in what unit, at what time."""
+"""A file's rows as blocks of a station's records: which columns are the sensors, in what unit, and when."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

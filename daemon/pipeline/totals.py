@@ -79,8 +79,7 @@ class Totals:
     @staticmethod
     def decode(text: str) -> "Totals":
         parts = json.loads(text)
-        sums = {name: Total(**parts.pop(name)) for name in (*IRRADIATIONS, "sunshine")}
-        return Totals(**parts, **sums)
+        return Totals(**parts | {name: Total(**parts[name]) for name in (*IRRADIATIONS, "sunshine")})
 
 
 def totals_of(station: Station, day: Day) -> Totals:

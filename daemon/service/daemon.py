@@ -169,7 +169,7 @@ class Daemon:
                 busy.release()
 
     def _poll(self, poller: Poller) -> float:
-        poll = poller.poll(lambda batch: batch.remaining and self._wake("derivation"))
+        poll = poller.poll(lambda batch: self._wake("derivation") if batch.remaining else None)
         name, failures = poller.station.name, poller.backoff.failures
         if poll.link_error and failures == 1:
             log.warning("%s: %s Trying again.", name, poll.link_error)

@@ -20,10 +20,10 @@ def record_poll(config: Config, station: Station, store: Store, poll: Poll, link
         age = data_age(station, store, poll.time, poll.clock_error)
         was_low = any(alarm.kind == "battery" for alarm in store.alarms.open())
         conditions = {
-            "clock": _clock(limits, poll.clock_error),
+            "clock": clock_message(limits, poll.clock_error),
             "stale": stale_message(limits, station, age, poll.interval),
-            "battery": _battery(limits.battery_volts + was_low * _BATTERY_RECOVERY, poll.battery),
-            "disk": _disk(limits, config.data_dir, free_mb),
+            "battery": battery_message(limits.battery_volts + was_low * _BATTERY_RECOVERY, poll.battery),
+            "disk": disk_message(limits, config.data_dir, free_mb),
         }
         if poll.link_error is None:  # with the link down, nothing new is known of the logger
             conditions |= {"setup": poll.setup_error, "future": _future(store, poll)}
@@ -47,7 +47,7 @@ def record_poll(config: Config, station: Station, store: Store, poll: Poll, link
 
 
 def data_age(station: Station, store: Store, now: float, clock_error: float | None) -> float | None:
-    """Seconds since the last collected record by the logger's own clock: a wrong clock makes nothing stale."""
+    """Seconds since the last collected record by the logger's clock: a wrong clock makes nothing stale."""
     stamp = store.raw.collected_to()
     return None if stamp is None else max(now + station.utc_offset + (clock_error or 0.0) - stamp, 0.0)
 
@@ -66,20 +66,18 @@ def free_disk_mb(folder: Path) -> float | None:
         return None
 
 
-def _clock(limits: AlarmSettings, error: float | None) -> str | None:
+def clock_message(limits: AlarmSettings, error: float | None) -> str | None:
     if error is None or abs(error) <= limits.clock_error_seconds:
         return None
-    return (
-        f"the logger's clock is {duration(abs(round(error)))} {'ahead of' if error > 0 else 'behind'} the host's. "
-        "Check station.utc_offset and both clocks."
-    )
+    amount = f"{duration(abs(round(error)))} {'ahead of' if error > 0 else 'behind'}"
+    return f"the logger's clock is {amount} the host's. Check station.utc_offset and both clocks."
 
 
-def _battery(limit: float, volts: float | None) -> str | None:
+def battery_message(limit: float, volts: float | None) -> str | None:
     return f"the logger's battery is low: {volts:.1f} V" if volts is not None and volts < limit else None
 
 
-def _disk(limits: AlarmSettings, folder: Path, free_mb: float | None) -> str | None:
+def disk_message(limits: AlarmSettings, folder: Path, free_mb: float | None) -> str | None:
     low = free_mb is not None and free_mb < limits.free_disk_mb
     return f"less than {limits.free_disk_mb:.0f} MB are free in {folder}" if low else None
 
@@ -93,6 +91,6 @@ def _future(store: Store, poll: Poll) -> str | None:
     ):
         return None
     return (
-        f"the archive has records up to {iso(newest.last)}, later than both clocks, and the rolling windows end "
-        "there. Give them their true time with a [[station.time_correction]]."
+        f"the archive has records up to {iso(newest.last)}, later than both clocks, and the rolling windows "
+        "end there. Give them their true time with a [[station.time_correction]]."
     )

@@ -5,18 +5,14 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from shadeball.daemon.archive import Store
 from shadeball.daemon.config import Station
 from shadeball.daemon.config.settings import LoggerSettings
-from shadeball.daemon.pipeline.channels import as_logged, is_numeric, table_problems
+from shadeball.daemon.pipeline.channels import battery_volts, table_problems
 from shadeball.daemon.pipeline.intake import add_collected
 from shadeball.daemon.service.backoff import Backoff
 from shadeball.daemon.service.clocks import HostClock, wait_before_setting
-from shadeball.drivers.files import find_column
 from shadeball.drivers.pakbus import Batch, LinkError, Logger, LoggerError, SetupError, Stopped
-from shadeball.drivers.records import Records
 
 _LAG_SECONDS = 2.0  # after the end of an interval, for the logger to store its record
 
@@ -102,29 +98,19 @@ class Poller:
         self._read_clock()
         for batch in self._logger.records_after(self.settings.table, self.store.raw.cursor()):
             self._added += add_collected(self.station, self.store, batch)
-            self._battery = self._battery_in(batch.records)
+            self._battery = battery_volts(batch.records, self.settings.battery_field)
             self.backoff.failures, self.active_at = 1, self._clock.monotonic()
             for note in batch.notes:
                 log.warning("%s: %s", self.station.name, note)
             on_batch(batch)
         table = self._logger.table(self.settings.table)
         self._interval = table.interval
-        units = {name: table.units.get(name, "") for name in table.columns}
-        return " ".join(table_problems(self.station, table.name, units)) or None
+        return table_problems(self.station, table)
 
     def _read_clock(self) -> float:
         logger_time = self._logger.read_clock()
         self._clock_error = logger_time - self.station.utc_offset - self._clock.now()
         return logger_time
-
-    def _battery_in(self, records: Records) -> float | None:
-        names = [name for name, values in records.columns.items() if is_numeric(values)]
-        if self.settings.battery_field:
-            name = find_column(names, self.settings.battery_field)
-        else:
-            name = next((name for name in names if name.lower().startswith("batt")), None)
-        volts = as_logged(records.columns[name][-1:])[0] if name else np.nan
-        return float(volts) if np.isfinite(volts) else None
 
     def _set_clock_if_due(self) -> None:
         if not self._clock_is_off():

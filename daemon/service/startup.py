@@ -11,7 +11,7 @@ from shadeball.daemon.pipeline.refresh import adopt
 from shadeball.daemon.pipeline.results import Results
 
 CHECKED_BYTES = 200_000_000
-"""A larger archive is not read whole at each start. Its damage is found on reading, by `backup` and by `doctor`."""
+"""A larger archive is not checked at each start: reading, `backup` and `doctor` find its damage."""
 
 log = logging.getLogger(__name__)
 

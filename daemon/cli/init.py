@@ -1,0 +1,76 @@
+"""Writes a commented configuration. With no options it asks; with options it asks only for what is missing.
+
+Given a port or an address, it finds the logger's PakBus address, baud rate, table, fields and UTC offset.
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+from shadeball.daemon.config.loading import parse
+from shadeball.daemon.errors import UsageError
+from shadeball.daemon.setup.interview import describe_ports, interview
+from shadeball.daemon.setup.questions import Questions
+from shadeball.daemon.setup.template import render
+
+EXAMPLES = """
+  shadeball init
+  shadeball init --name harran --latitude "37 10 N" --longitude "39 0 E" --altitude 520 \\
+      --url /dev/ttyUSB0 --ghi-sensitivity 5.12 --dhi-sensitivity 4.87
+  shadeball init --name archive --latitude 55.79 --longitude 12.53 --utc-offset +01:00"""
+
+_SETTINGS = {
+    "name": ("NAME", "of the station"),
+    "latitude": ("ANGLE", "37.17, or degrees and minutes: '37 10 N'"),
+    "longitude": ("ANGLE", "east positive, or '105 10 W'"),
+    "altitude": ("METRES", "default: 0"),
+    "climate": ("CLASS", "Koppen A to E (default: C)"),
+    "utc-offset": ("+HH:MM", "of the logger's clock (default: read from it)"),
+    "url": ("PORT", "a serial port or tcp://HOST:PORT (default: no logger)"),
+    "baud": ("N", "default: found"),
+    "pakbus-address": ("N", "default: found"),
+    "security-code": ("N", "default: none"),
+    "table": ("NAME", "default: proposed"),
+    "ghi": ("FIELD", "default: proposed"),
+    "dhi": ("FIELD", "or none (default: proposed)"),
+    "unit": ("UNIT", "of both fields (default: the logger's)"),
+    "ghi-sensitivity": ("N", "uV per W/m2"),
+    "dhi-sensitivity": ("N", "uV per W/m2"),
+    "data-dir": ("FOLDER", "default: data"),
+    "influxdb": ("URL", "default: none"),
+    "database": ("NAME", "default: solar"),
+    "listen": ("HOST:PORT", "of the page, or none (default: 127.0.0.1:8080)"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config", type=Path, default=Path("shadeball.toml"), metavar="FILE", help="default: shadeball.toml"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+    parser.add_argument("--no-probe", action="store_true", help="do not talk to the logger")
+    parser.add_argument("--list-ports", action="store_true", help="list the serial ports, and write nothing")
+    group = parser.add_argument_group("settings")
+    for name, (shape, meaning) in _SETTINGS.items():
+        group.add_argument(f"--{name}", metavar=shape, help=meaning)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.list_ports:
+        print(describe_ports())
+        return 0
+    path: Path = args.config
+    if path.exists() and not args.overwrite:
+        raise UsageError(f"{path} exists. Name another file with --config, or give --overwrite.")
+    folder = path.absolute().parent
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise UsageError(f"this user may not write in {folder}.")
+    no_flags = all(getattr(args, name.replace("-", "_")) is None for name in _SETTINGS)
+    plan = interview(Questions(args, thorough=no_flags), probe=not args.no_probe)
+    text = render(plan)
+    parse(text, path)
+    path.touch(0o640 if plan.address and plan.address.security_code else 0o666, exist_ok=args.overwrite)
+    path.write_text(text, encoding="utf-8")
+    print(f"Wrote {path}. Next: shadeball {'doctor' if plan.address else 'import FILE'}")
+    return 0
