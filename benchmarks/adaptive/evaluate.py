@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 from stations import Station, plausible, read
 
-from shadeball.models.adaptive import Adaptive
-from shadeball.models.adaptive_network import Network, shipped
+from shadeball.models.adaptive.model import Adaptive
+from shadeball.models.adaptive.network import Network, shipped
 from shadeball.models.arrays import Array, Mask
 from shadeball.models.registry import MODELS, diffuse
 from shadeball.models.sky import Sky, history_needed

@@ -1,9 +1,9 @@
 """Fit the prior of `adaptive`. The same files, options and numpy build give the same weights.
 
-    python benchmarks/adaptive/fit.py --out models/adaptive_prior.npz DATA/one.csv.gz DATA/another.csv.gz
+    python benchmarks/adaptive/fit.py --out models/adaptive/prior.npz DATA/one.csv.gz DATA/another.csv.gz
 
 stations.py describes the files. The credits of those used are printed, and belong in docs/adaptive.md.
-After replacing the shipped weights, change VERSION in models/adaptive.py.
+After replacing the shipped weights, change VERSION in models/adaptive/model.py.
 """
 
 import argparse
@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from stations import read
 from transplant import Random, Source, imagined
 
-from shadeball.models.adaptive_envelope import Envelope
-from shadeball.models.adaptive_inputs import inputs
+from shadeball.models.adaptive.envelope import Envelope
+from shadeball.models.adaptive.inputs import inputs
 
 Single = NDArray[np.float32]
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from stations import Station, plausible
 
-from shadeball.models.adaptive_daylight import LOWEST_SUN, Daylight, Position, standard_sky
+from shadeball.models.adaptive.daylight import LOWEST_SUN, Daylight, Position, standard_sky
 from shadeball.models.arrays import Array
 
 Random = np.random.Generator

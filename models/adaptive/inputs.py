@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shadeball.models.adaptive_daylight import MINUTE, Blocks, Daylight, cloudless, lagged
-from shadeball.models.adaptive_envelope import Envelope
+from shadeball.models.adaptive.daylight import MINUTE, Blocks, Daylight, cloudless, lagged
+from shadeball.models.adaptive.envelope import Envelope
 from shadeball.models.arrays import Array, IntArray
 
 _CHUNK = 1024  # rows whose inputs are in memory together

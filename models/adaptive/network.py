@@ -40,5 +40,5 @@ def logistic(logit: Array) -> Array:
 
 @cache
 def shipped() -> Network:
-    with files("shadeball.models").joinpath("adaptive_prior.npz").open("rb") as file:
+    with files("shadeball.models.adaptive").joinpath("prior.npz").open("rb") as file:
         return Network.read(file)

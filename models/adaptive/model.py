@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shadeball.models import adaptive_envelope
-from shadeball.models.adaptive_daylight import MINUTE, solar_days
-from shadeball.models.adaptive_envelope import Envelope
-from shadeball.models.adaptive_inputs import inputs
-from shadeball.models.adaptive_network import Network, logistic, shipped
+from shadeball.models.adaptive.daylight import MINUTE, solar_days
+from shadeball.models.adaptive.envelope import SHAPE, Envelope
+from shadeball.models.adaptive.inputs import inputs
+from shadeball.models.adaptive.network import Network, logistic, shipped
 from shadeball.models.arrays import Array, Mask
 from shadeball.models.sky import Sky
 
@@ -32,7 +31,7 @@ class _State:
 
     @classmethod
     def decode(cls, state: bytes, width: int) -> "_State":
-        sizes = np.cumsum([np.prod(adaptive_envelope.SHAPE), 1, width * (width + 1) // 2, width, width])
+        sizes = np.cumsum([np.prod(SHAPE), 1, width * (width + 1) // 2, width, width])
         if not state:
             numbers = np.zeros(sizes[-1])
         elif state.startswith(_HEADER) and len(state) == len(_HEADER) + 8 * sizes[-1]:
@@ -43,7 +42,7 @@ class _State:
                 'Start from b"" and learn the days again.'
             )
         sums, step, gram, moment, correction = np.split(numbers, sizes[:-1])
-        return cls(Envelope(sums.reshape(adaptive_envelope.SHAPE)), float(step[0]), gram, moment, correction)
+        return cls(Envelope(sums.reshape(SHAPE)), float(step[0]), gram, moment, correction)
 
     def encode(self) -> bytes:
         parts = (self.envelope.sums.ravel(), [self.step], self.gram, self.moment, self.correction)

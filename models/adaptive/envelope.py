@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shadeball.models.adaptive_daylight import Blocks, Daylight, cloudless
+from shadeball.models.adaptive.daylight import Blocks, Daylight, cloudless
 from shadeball.models.arrays import Array, Mask
 
 # How far each term of `_basis` is expected to stray from nought. A cloudless hour weighs 1.
