@@ -25,7 +25,7 @@ DAY = 86400
 
 
 def southern(station: Station) -> Station:
-    """The same readings at the opposite latitude, half a year later, scaled to the sun that they meet there."""
+    """The same readings at the opposite latitude, half a year later, scaled to the sun there."""
     site = replace(station.site, latitude=-station.site.latitude)
     moved = replace(station, site=site, end=station.end + 183 * DAY)
     here, there = station.sun(), moved.sun()

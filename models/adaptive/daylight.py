@@ -53,7 +53,7 @@ class Daylight:
 
 @dataclass(frozen=True)
 class Blocks:
-    """A day's rows, with those that share a clock minute taken together: every finer step has a minute's past."""
+    """A day's rows, those of one clock minute taken together: every finer step has a minute's past."""
 
     of_row: IntArray
     first_row: IntArray
