@@ -1,1 +1,83 @@
-"""Solar science: arrays in, arrays out."""
+"""Solar radiation models that take numbers, numpy arrays or pandas columns, and return numpy arrays.
+
+The names below are the library. The submodules also serve the daemon, and may change between versions.
+"""
+
+from shadeball.models.almanac import daily_extra, day_length
+from shadeball.models.clearday import (
+    bakirci,
+    fitted_noon,
+    ghi_bakirci,
+    ghi_clear,
+    hottel,
+    monthly_quadratics,
+    noon_irradiance,
+)
+from shadeball.models.correlations import (
+    abreu,
+    boland,
+    de_miguel,
+    erbs,
+    liu_jordan,
+    liu_jordan_1960,
+    orgill_hollands,
+    ulgen_hepbasli_linear,
+    ulgen_hepbasli_poly,
+)
+from shadeball.models.registry import MODELS, Model, kt_model, piecewise
+from shadeball.models.regressions import REGRESSIONS, Regression
+from shadeball.models.separation import brl, disc, engerer2, paulescu, reindl, starke, yang4
+from shadeball.models.series import diffuse_errors, estimate_diffuse, make_sky
+from shadeball.models.sky import Sky
+from shadeball.models.sun import Site
+from shadeball.models.sunshine import ImpossibleRow, Sunshine
+from shadeball.models.sunshine_fits import MeanLin, TooLittleData, fit_angstrom, fit_meanlin
+from shadeball.models.sunshine_scores import Comparison, compare_sunshine, sunshine_errors
+
+__all__ = [
+    "MODELS",
+    "REGRESSIONS",
+    "Comparison",
+    "ImpossibleRow",
+    "MeanLin",
+    "Model",
+    "Regression",
+    "Site",
+    "Sky",
+    "Sunshine",
+    "TooLittleData",
+    "abreu",
+    "bakirci",
+    "boland",
+    "brl",
+    "compare_sunshine",
+    "daily_extra",
+    "day_length",
+    "de_miguel",
+    "diffuse_errors",
+    "disc",
+    "engerer2",
+    "erbs",
+    "estimate_diffuse",
+    "fit_angstrom",
+    "fit_meanlin",
+    "fitted_noon",
+    "ghi_bakirci",
+    "ghi_clear",
+    "hottel",
+    "kt_model",
+    "liu_jordan",
+    "liu_jordan_1960",
+    "make_sky",
+    "monthly_quadratics",
+    "noon_irradiance",
+    "orgill_hollands",
+    "paulescu",
+    "piecewise",
+    "reindl",
+    "starke",
+    "sunshine_errors",
+    "ulgen_hepbasli_linear",
+    "ulgen_hepbasli_poly",
+    "yang4",
+]

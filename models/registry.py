@@ -16,7 +16,8 @@ from shadeball.models.sky import Sky
 from shadeball.models.sun import HOUR
 
 _NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
-_RESERVED = ("raw", "best")  # dhi_raw and dhi_best are other columns
+# Each would give a `dhi_<name>` column, or a `best_source`, that already means something else.
+_RESERVED = ("raw", "best", "measured", "extra", "clear")
 _MOST_PIECES = 20
 _MOST_COEFFICIENTS = 12
 
@@ -42,7 +43,8 @@ def diffuse(sky: Sky, fraction: Array) -> Array:
     return light * np.maximum(np.fmin(fraction, 1.0), 0.0)
 
 
-def _of_kt(name: str, curve: Callable[[Array], Array], source: str, step: str = "1 h") -> Model:
+def kt_model(name: str, curve: Callable[[Array], Array], source: str, step: str = "1 h") -> Model:
+    """A model that needs only kt. `curve` gives kd for an array of finite kt from 0 to 2."""
     return Model(name, lambda sky: sky.spread(curve(sky.now.kt)), source, "kt", step, curve)
 
 
@@ -116,13 +118,13 @@ def _adaptive(sky: Sky) -> Array:
 
 
 _ROWS = (
-    _of_kt("liu_jordan", correlations.liu_jordan, "Liu and Jordan 1960, as used by Beyazit et al. 2017"),
-    _of_kt("erbs", correlations.erbs, "Erbs, Klein and Duffie 1982"),
-    _of_kt("de_miguel", correlations.de_miguel, "de Miguel et al. 2001"),
-    _of_kt("ulgen_hepbasli_linear", correlations.ulgen_hepbasli_linear, "Ulgen and Hepbasli 2002"),
-    _of_kt("ulgen_hepbasli_poly", correlations.ulgen_hepbasli_poly, "Ulgen and Hepbasli 2002"),
-    _of_kt("liu_jordan_1960", correlations.liu_jordan_1960, "Liu and Jordan 1960, for cloudless skies"),
-    _of_kt("orgill_hollands", correlations.orgill_hollands, "Orgill and Hollands 1977"),
+    kt_model("liu_jordan", correlations.liu_jordan, "Liu and Jordan 1960, as used by Beyazit et al. 2017"),
+    kt_model("erbs", correlations.erbs, "Erbs, Klein and Duffie 1982"),
+    kt_model("de_miguel", correlations.de_miguel, "de Miguel et al. 2001"),
+    kt_model("ulgen_hepbasli_linear", correlations.ulgen_hepbasli_linear, "Ulgen and Hepbasli 2002"),
+    kt_model("ulgen_hepbasli_poly", correlations.ulgen_hepbasli_poly, "Ulgen and Hepbasli 2002"),
+    kt_model("liu_jordan_1960", correlations.liu_jordan_1960, "Liu and Jordan 1960, for cloudless skies"),
+    kt_model("orgill_hollands", correlations.orgill_hollands, "Orgill and Hollands 1977"),
     Model("reindl", _reindl, "Reindl, Beckman and Duffie 1990, model 2", "kt, zenith", "1 h"),
     Model("boland", _boland, "Boland, Scott and Luther 2001", "kt", "15 min, 1 h", correlations.boland),
     Model("disc", _disc, "Maxwell 1987", "kt, zenith, altitude", "1 h"),
@@ -191,7 +193,9 @@ def piecewise(name: str, breaks: Sequence[float], coefficients: Sequence[Sequenc
         polynomials.append(_numbers(terms, what, _MOST_COEFFICIENTS))
         if not polynomials[-1]:
             raise ValueError(f"{what} are empty. Give at least the constant.")
-    return _of_kt(name, lambda kt: correlations.pieces(kt, limits, *polynomials), "user's polynomials", "any")
+    return kt_model(
+        name, lambda kt: correlations.pieces(kt, limits, *polynomials), "user's polynomials", "any"
+    )
 
 
 def check_name(name: str) -> None:
@@ -202,7 +206,7 @@ def check_name(name: str) -> None:
             "Use up to 40 lower-case letters, digits and underscores, starting with a letter."
         )
     if name in MODELS or name in _RESERVED:
-        raise ValueError(f'model name "{name}" is taken: there is a column dhi_{name}. Choose another.')
+        raise ValueError(f'model name "{name}" is taken. Choose another.')
 
 
 def _numbers(values: object, what: str, most: int) -> tuple[float, ...]:
