@@ -1,0 +1,91 @@
+"""What a simulated logger measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shadeball.simulators.datatypes import EARLIEST, LATEST, SECOND
+
+BATTERY, PANEL = "Batt_V_Min", "PTemp_C_Avg"
+
+_DAY = 86_400
+_LONGEST = 100_000_000
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Records in the order in which they are to be stored.
+
+    times: the end of each interval, in nanoseconds since 1970 on the logger's clock.
+    columns: by field name. Floats are stored as IEEE4 or FP2, integers as Long, booleans as Boolean and text
+        as String. A column with a second axis is an array field.
+    interval: seconds, or 0 for an event table.
+    """
+
+    times: NDArray[np.int64]
+    columns: Mapping[str, NDArray[Any]]
+    units: Mapping[str, str] = field(default_factory=dict)
+    interval: float = 60.0
+
+    def __post_init__(self) -> None:
+        if self.times.ndim != 1 or self.times.dtype != np.int64:
+            raise ValueError("times must be one row of int64 nanoseconds")
+        if len(self) and not (self.times.min() >= EARLIEST and self.times.max() <= LATEST):
+            raise ValueError("a logger's clock runs from 1922 to 2057, and the times go beyond that")
+        if not 0 <= self.interval <= 366 * _DAY:
+            raise ValueError(f"the interval is {self.interval} s, but must be from 0 to a year")
+        for name, values in self.columns.items():
+            if not name or "\0" in name:
+                raise ValueError(f"{name!r} cannot be the name of a field")
+            if values.dtype.kind not in "fiubU" or values.ndim not in (1, 2) or len(values) != len(self):
+                raise ValueError(f'column "{name}" must hold a number, a text or an array for each time')
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def step(self) -> int:
+        """The interval in nanoseconds."""
+        return round(self.interval * SECOND)
+
+    def take(self, rows: slice | NDArray[Any]) -> "Recording":
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return replace(self, times=self.times[rows], columns=columns)
+
+
+def with_housekeeping(recording: Recording) -> Recording:
+    """Adds a battery and a panel temperature where there are none. Both peak in the early afternoon."""
+    warmth = np.cos(2 * np.pi * (recording.times // SECOND % _DAY / _DAY - 14 / 24))
+    made = {BATTERY: (12.9 + 0.4 * warmth, "Volts"), PANEL: (18 + 8 * warmth, "Deg C")}
+    columns, units = dict(recording.columns), dict(recording.units)
+    for name, (values, unit) in made.items():
+        if name.lower() not in map(str.lower, columns):
+            columns[name], units[name] = values.round(2), unit
+    return replace(recording, columns=columns, units=units)
+
+
+def resampled(recording: Recording, interval: float) -> Recording:
+    """At a multiple of its interval, by means; at a fraction of it, by repeating each record."""
+    old, new = recording.step, round(interval * SECOND)
+    if not old or not new or not len(recording):
+        return replace(recording, interval=interval)
+    if new < 0 or (new % old and old % new):
+        raise ValueError(f"{interval:g} s is neither a multiple nor a divisor of {recording.interval:g} s")
+    if new < old:
+        parts = old // new
+        if parts * len(recording) > _LONGEST:
+            raise ValueError(f"an interval of {interval:g} s would make over {_LONGEST:,} records")
+        repeated = recording.take(np.repeat(np.arange(len(recording)), parts))
+        early = np.tile(np.arange(parts)[::-1] * new, len(recording))
+        return replace(repeated, times=repeated.times - early, interval=interval)
+    ends = -(-recording.times // new) * new
+    firsts = np.flatnonzero(np.diff(ends, prepend=ends[0] - 1))
+    counts = np.diff(firsts, append=len(ends))
+    columns = {
+        name: (np.add.reduceat(values, firsts).T / counts).T if values.dtype.kind == "f" else values[firsts]
+        for name, values in recording.columns.items()
+    }
+    return Recording(ends[firsts], columns, recording.units, interval)
