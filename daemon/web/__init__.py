@@ -1,0 +1,5 @@
+"""The built-in page and its routes: read-only, and served beside the polls without holding them up."""
+
+from shadeball.daemon.web.server import serve
+
+__all__ = ["serve"]

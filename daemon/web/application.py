@@ -1,0 +1,100 @@
+"""The WSGI application: what holds for every request, whatever its route."""
+
+import ipaddress
+import logging
+import zlib
+from collections.abc import Iterable
+from dataclasses import replace
+from http import HTTPStatus
+from urllib.parse import urlsplit
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from shadeball.daemon.errors import Failure
+from shadeball.daemon.web.replies import Refusal, Reply, json_reply
+from shadeball.daemon.web.routes import Routes
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+_ADVICE = {
+    HTTPStatus.METHOD_NOT_ALLOWED: {"Allow": "GET, HEAD"},
+    HTTPStatus.SERVICE_UNAVAILABLE: {"Retry-After": "5"},
+}
+_WORTH_COMPRESSING = 2048
+
+log = logging.getLogger(__name__)
+
+
+class Application:
+    """`own_name` is the host that a server on loopback was given; with None, any Host header will do."""
+
+    def __init__(self, routes: Routes, own_name: str | None) -> None:
+        self._routes, self._own_name = routes, own_name
+        self._last_fault = ""
+
+    def __call__(self, request: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        reply = _packed(self._answer(request), request)
+        headers = {**_HEADERS, "Content-Type": reply.content_type, **_ADVICE.get(reply.status, {})}
+        start_response(
+            f"{reply.status.value} {reply.status.phrase}", [*(headers | {**reply.headers}).items()]
+        )
+        if isinstance(reply.body, bytes):
+            return [] if request["REQUEST_METHOD"] == "HEAD" else [reply.body]
+        if request["REQUEST_METHOD"] == "HEAD":
+            reply.body.close()
+        return reply.body
+
+    def _answer(self, request: WSGIEnvironment) -> Reply:
+        try:
+            self._admit(request)
+            return self._routes.answer(request["PATH_INFO"], request.get("QUERY_STRING", ""))
+        except Refusal as refusal:
+            return json_reply({"error": str(refusal)}, refusal.status)
+        except Failure as failure:
+            return json_reply({"error": str(failure)}, HTTPStatus.SERVICE_UNAVAILABLE)
+        except Exception as error:
+            if repr(error) != self._last_fault:  # an open page asks again every few seconds
+                log.exception("the page could not answer %r", request["PATH_INFO"])
+            self._last_fault = repr(error)
+            message = "shadeball has a fault here. Its log has the details."
+            return json_reply({"error": message}, HTTPStatus.INTERNAL_SERVER_ERROR)
+
+    def _admit(self, request: WSGIEnvironment) -> None:
+        if self._own_name and not _is_local(request.get("HTTP_HOST", "localhost"), self._own_name):
+            raise Refusal(
+                "this page listens on loopback, and answers only to localhost or a numeric address. "
+                "Have a proxy send Host: localhost, or change web.listen.",
+                HTTPStatus.FORBIDDEN,
+            )
+        if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
+            raise Refusal("this page is read-only. Use GET or HEAD.", HTTPStatus.METHOD_NOT_ALLOWED)
+
+
+def _is_local(host_header: str, own_name: str) -> bool:
+    """Another site can point a name of its own at 127.0.0.1, and then read whatever answers to that name."""
+    try:
+        name = (urlsplit(f"//{host_header}").hostname or "").removesuffix(".")
+        if name not in ("localhost", own_name.lower()):
+            ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True
+
+
+def _packed(reply: Reply, request: WSGIEnvironment) -> Reply:
+    """A station's link may be slow: nothing is sent that the client has, and the rest is compressed."""
+    body, headers = reply.body, dict(reply.headers)
+    if not isinstance(body, bytes):
+        return reply
+    if reply.status == HTTPStatus.OK:
+        headers |= {"ETag": f'W/"{len(body):x}-{zlib.crc32(body):08x}"', "Vary": "Accept-Encoding"}
+        if headers["ETag"] in request.get("HTTP_IF_NONE_MATCH", ""):
+            return Reply(reply.content_type, b"", HTTPStatus.NOT_MODIFIED, headers)
+    if len(body) > _WORTH_COMPRESSING and "gzip" in request.get("HTTP_ACCEPT_ENCODING", ""):
+        body, headers["Content-Encoding"] = zlib.compress(body, 3, wbits=31), "gzip"
+    return replace(reply, body=body, headers=headers | {"Content-Length": str(len(body))})

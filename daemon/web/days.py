@@ -1,0 +1,128 @@
+"""One of a station's days as the page shows it, and the sky at its newest record."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from shadeball.daemon.pipeline.derive import UNSOUND_GHI, Day
+from shadeball.daemon.pipeline.estimates import SCORED_ZENITH
+from shadeball.daemon.pipeline.results import Results
+from shadeball.daemon.pipeline.series import Series
+from shadeball.daemon.pipeline.totals import SUNSHINE_DNI, totals_of
+from shadeball.daemon.times import date_of, iso
+from shadeball.daemon.web.curves import MOST_ROWS, columns_of, daylight_of, flagged_periods, minute_means
+from shadeball.daemon.web.replies import Reply, json_reply
+from shadeball.models.quality import flag_names
+
+SUNNY_KD = 0.3
+"""The diffuse fraction under which sunshine counts as unveiled."""
+
+_READINGS = ("ghi", "dhi", "dni", "kt", "kd", "zenith", "ghi_clear", "dhi_best", "dni_best")
+_KEPT_DAYS = 3
+
+
+@dataclass(frozen=True)
+class _Shown:
+    version: tuple[object, ...]
+    reply: Reply
+
+
+class Days:
+    """Derives a day again only when the archive has changed it. For the reader's thread alone."""
+
+    def __init__(self) -> None:
+        self._shown: dict[tuple[str, int], _Shown] = {}
+        self._skies: dict[str, tuple[tuple[object, ...], dict[str, Any]]] = {}
+
+    def day(self, results: Results, number: int | None) -> Reply:
+        """With no `number`, the newest day."""
+        if number is None:
+            if (newest := results.store.days.newest()) is None:
+                return json_reply({"station": results.station.name, "date": None} | _contents(results, None))
+            number = newest.day
+        key, version = (results.station.name, number), _version(results, number)
+        shown = self._shown.pop(key, None)
+        if shown is None or shown.version != version:
+            shown = _Shown(version, json_reply(_describe(results, number, self._derive(results, number))))
+        self._shown[key] = shown
+        if len(self._shown) > _KEPT_DAYS:
+            del self._shown[next(iter(self._shown))]
+        return shown.reply
+
+    def sky(self, results: Results) -> dict[str, Any] | None:
+        """None before the first record."""
+        if (newest := results.store.days.newest()) is None:
+            return None
+        name = results.station.name
+        if name not in self._skies or self._skies[name][0] != _version(results, newest.day):
+            self._derive(results, newest.day)
+        return self._skies[name][1] if name in self._skies else None
+
+    def _derive(self, results: Results, number: int) -> Day | None:
+        version, newest = _version(results, number), results.store.days.newest()
+        day = results.day(number)
+        if day and newest and newest.day == number:
+            self._skies[results.station.name] = version, _sky(day.records)
+        return day
+
+
+def _version(results: Results, number: int) -> tuple[object, ...]:
+    entry = results.store.days.get(number)
+    return number, entry and (entry.digest, entry.records), _neighbours(results, number)
+
+
+def _neighbours(results: Results, number: int) -> dict[str, object]:
+    days = results.store.days
+    found = {"previous": days.before(number), "next": days.after(number)}
+    return {name: entry and date_of(entry.day) for name, entry in found.items()}
+
+
+def _describe(results: Results, number: int, day: Day | None) -> dict[str, Any]:
+    station = results.station
+    return {
+        "station": station.name,
+        "date": date_of(number),
+        **_neighbours(results, number),
+        "from": iso(station.day_start(number)),
+        "to": iso(station.day_start(number + 1)),
+        "daylight": daylight_of(station, number),
+        **_contents(results, day),
+    }
+
+
+def _contents(results: Results, day: Day | None) -> dict[str, Any]:
+    if day is None:
+        return {"finished": False, "averaged": False, "totals": None, "flagged": [], "columns": None}
+    averaged = len(day.records) > MOST_ROWS
+    rows = minute_means(results.station, day.records) if averaged else day.records
+    return {
+        "finished": day.closed,
+        "averaged": averaged,
+        "totals": asdict(totals_of(results.station, day)),
+        "flagged": flagged_periods(rows),
+        "columns": columns_of(results.station, rows),
+    }
+
+
+def _sky(records: Series) -> dict[str, Any]:
+    last = {
+        name: values[-1].item() for name, values in records.take(slice(-1, None)).for_output().columns.items()
+    }
+    return {
+        "time": iso(records.end[-1]),
+        "condition": _condition(last),
+        **{name: last[name] for name in _READINGS},
+        "best_source": last["best_source"] or None,
+        "flags": flag_names(last["flags"]),
+    }
+
+
+def _condition(row: dict[str, Any]) -> str:
+    if row["zenith"] >= SCORED_ZENITH:
+        return "low_sun" if row["ghi_extra"] > 0 else "night"
+    if not np.isfinite(row["dni_best"]) or row["flags"] & UNSOUND_GHI:
+        return "unknown"
+    if row["dni_best"] <= SUNSHINE_DNI:
+        return "cloudy"
+    return "sunny" if row["dhi_best"] < SUNNY_KD * row["ghi"] else "sun_and_cloud"

@@ -1,0 +1,95 @@
+"""A request's parameters, checked."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from http import HTTPStatus
+from urllib.parse import parse_qsl
+
+from shadeball.daemon.config import Station
+from shadeball.daemon.times import DAY, NEVER, day_of, parse_moment, period_end, seconds_of
+from shadeball.daemon.web.replies import Refusal
+
+_LONGEST_QUERY = 2000
+_YEARS = range(1900, 2200)
+
+
+class Query:
+    """A parameter that is not `allowed` is refused: ignoring a misspelt one would answer another question."""
+
+    def __init__(self, text: str, allowed: Collection[str], stations: Sequence[Station]) -> None:
+        if len(text) > _LONGEST_QUERY:
+            raise Refusal(f"the query is longer than {_LONGEST_QUERY} characters.")
+        self._stations = stations
+        self._values: dict[str, str] = {}
+        for name, value in parse_qsl(text):
+            if name not in allowed:
+                raise Refusal(
+                    f'"{name}" is not a parameter of this route. It has: {", ".join(allowed) or "none"}.'
+                )
+            if name in self._values:
+                raise Refusal(f"{name} is given twice. Give it once.")
+            self._values[name] = value
+
+    def stations(self) -> Sequence[Station]:
+        """The named station, or all of them."""
+        name = self._values.get("station")
+        if chosen := [station for station in self._stations if name in (None, station.name)]:
+            return chosen
+        raise Refusal(f'there is no station "{name}". There is: {self._names}.', HTTPStatus.NOT_FOUND)
+
+    def station(self) -> Station:
+        """The named station, or the only one."""
+        first, *others = self.stations()
+        if others:
+            raise Refusal(f"there are several stations: {self._names}. Choose one with station=NAME.")
+        return first
+
+    def choice(self, name: str, choices: Collection[str], default: str) -> str:
+        value = self._values.get(name, default)
+        if value not in choices:
+            raise Refusal(f'{name} is "{value}". Choose one of: {", ".join(choices)}.')
+        return value
+
+    def day(self) -> int | None:
+        moment = self._moment("date")
+        if moment is not None and type(moment) is not date:
+            raise Refusal("date has a time of day. Give a date alone, such as 2016-06-01.")
+        return None if moment is None else day_of(moment)
+
+    def period(self, station: Station) -> tuple[int, int]:
+        """(start, end] from `from` and `to`, which mean what they do on the command line."""
+        first, last = self._moment("from"), self._moment("to")
+        start = -NEVER if first is None else seconds_of(first, station.utc_offset)
+        end = NEVER if last is None else period_end(last, station.utc_offset)
+        if end <= start:
+            raise Refusal("to must be later than from.")
+        return start, end
+
+    def limited_period(self, station: Station, newest: int | None, most_days: int) -> tuple[int, int]:
+        """Without `to` it ends with the day of the `newest` record; without `from` it is one day long."""
+        start, end = self.period(station)
+        if end == NEVER:
+            end = station.day_start(station.day_holding(max(newest or 0, start + 1)) + 1)
+        if start == -NEVER:
+            start = station.day_start(station.day_holding(end))
+        if end - start > most_days * DAY:
+            raise Refusal(
+                f"the range is {-((start - end) // DAY)} days, and the limit is {most_days}. "
+                "Ask for less, or use `shadeball export`."
+            )
+        return start, end
+
+    def _moment(self, name: str) -> date | None:
+        if name not in self._values:
+            return None
+        try:
+            moment = parse_moment(self._values[name])
+        except ValueError as error:
+            raise Refusal(f"{name}: {error}.") from None
+        if moment.year not in _YEARS:
+            raise Refusal(f"{name} is in the year {moment.year}. Give one from {_YEARS[0]} to {_YEARS[-1]}.")
+        return moment
+
+    @property
+    def _names(self) -> str:
+        return ", ".join(station.name for station in self._stations)

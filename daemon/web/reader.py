@@ -1,0 +1,42 @@
+"""A thread that reads the archive for the page, one job at a time."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from http import HTTPStatus
+from pathlib import Path
+from typing import TypeVar
+
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.config import Station
+from shadeball.daemon.pipeline.results import Results
+from shadeball.daemon.web.replies import Refusal
+
+T = TypeVar("T")
+
+_PATIENCE_SECONDS = 30.0
+_STOP_SECONDS = 0.05
+
+
+class Reader:
+    """However many clients ask, one job's arrays are in memory, and one thread competes with the polls."""
+
+    def __init__(self, data_dir: Path, stations: Sequence[Station]) -> None:
+        self._archive = Archive(data_dir)
+        self._results = {s.name: Results(s, self._archive.store(s.name)) for s in stations}
+        self._thread = ThreadPoolExecutor(1, "page-reader")
+        self._closed = False
+
+    def run(self, station: Station, job: Callable[[Results], T]) -> T:
+        if self._closed:
+            raise Refusal("shadeball is stopping.", HTTPStatus.SERVICE_UNAVAILABLE)
+        future = self._thread.submit(job, self._results[station.name])
+        try:
+            return future.result(_PATIENCE_SECONDS)
+        except (TimeoutError, CancelledError):
+            future.cancel()
+            raise Refusal("the page is busy. Try again.", HTTPStatus.SERVICE_UNAVAILABLE) from None
+
+    def close(self) -> None:
+        self._closed = True
+        wait([self._thread.submit(self._archive.close)], _STOP_SECONDS)
+        self._thread.shutdown(wait=False)

@@ -1,0 +1,30 @@
+"""What a route gives back."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from http import HTTPStatus
+
+import orjson
+
+
+@dataclass(frozen=True)
+class Reply:
+    content_type: str
+    body: bytes | Generator[bytes, None, None]
+    status: HTTPStatus = HTTPStatus.OK
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+class Refusal(Exception):
+    """A request that is not answered, with the cause and the way out."""
+
+    def __init__(self, message: str, status: HTTPStatus = HTTPStatus.BAD_REQUEST) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def json_reply(value: object, status: HTTPStatus = HTTPStatus.OK) -> Reply:
+    """NaN and infinity become null."""
+    text = orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+    # Escaped, so that text from a logger is no markup even where someone pastes the reply into a page.
+    return Reply("application/json", text.replace(b"<", rb"\u003c"), status)

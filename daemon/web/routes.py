@@ -1,0 +1,161 @@
+"""What each path answers."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from http import HTTPStatus
+from typing import Any
+
+from shadeball.daemon.config import Config, Station
+from shadeball.daemon.pipeline.results import STEPS, WINDOWS, Results
+from shadeball.daemon.service.status import Status, status_of
+from shadeball.daemon.times import date_of, iso, offset_text
+from shadeball.daemon.web import metrics
+from shadeball.daemon.web.assets import asset_reply, find_assets
+from shadeball.daemon.web.curves import columns_of, model_curves
+from shadeball.daemon.web.days import Days
+from shadeball.daemon.web.query import Query
+from shadeball.daemon.web.reader import Reader
+from shadeball.daemon.web.replies import Refusal, Reply, json_reply
+
+MOST_DAYS_OF_HOURS = 62
+
+_NOT_COLLECTING = ("link", "stale", "setup")
+_METRIC_WINDOWS = ("24h", "30d", "all")
+_RECENT_GAPS = 10
+
+
+class Routes:
+    def __init__(self, config: Config, stations: Sequence[Station]) -> None:
+        self._config, self._stations, self._assets = config, stations, find_assets()
+        # Health has a reader of its own, so that it never queues behind a derivation.
+        self._health, self._reader = Reader(config.data_dir, stations), Reader(config.data_dir, stations)
+        self._days = Days()
+        self._table: dict[str, tuple[Callable[[Query], Reply], str]] = {
+            "/api/stations": (self._describe, "station"),
+            "/api/status": (self._status, "station"),
+            "/api/sky": (self._sky, "station"),
+            "/api/day": (self._day, "station date"),
+            "/api/hours": (self._hours, "station from to"),
+            "/api/ranking": (self._ranking, "station window step from to"),
+            "/healthz": (self._healthz, "station"),
+            "/metrics": (self._metrics, "station"),
+        }
+
+    def close(self) -> None:
+        self._health.close()
+        self._reader.close()
+
+    def answer(self, path: str, query: str) -> Reply:
+        if path in self._assets:
+            return asset_reply(self._assets[path])
+        if path not in self._table:
+            raise Refusal(
+                f"there is no such route. There is: /, {', '.join(self._table)}.", HTTPStatus.NOT_FOUND
+            )
+        route, parameters = self._table[path]
+        return route(Query(query, parameters.split(), self._stations))
+
+    def _describe(self, query: Query) -> Reply:
+        return json_reply(
+            {
+                "stations": [_description(station) for station in query.stations()],
+                "windows": list(WINDOWS),
+                "steps": STEPS,
+                "influxdb": self._config.influxdb is not None,
+            }
+        )
+
+    def _status(self, query: Query) -> Reply:
+        return json_reply({s.name: self._health.run(s, self._report) for s in query.stations()})
+
+    def _report(self, results: Results) -> dict[str, Any]:
+        """`revision` changes whenever the results may have: until then a client need ask for nothing else."""
+        days = results.store.days
+        with results.store.reading():
+            status, oldest, newest = self._status_of(results), days.oldest(), days.newest()
+            recomputing = results.recomputing()
+        report = status.as_json()
+        return report | {
+            "gaps": report["gaps"][-_RECENT_GAPS:],
+            "gap_count": len(status.gaps),
+            "recomputing": recomputing,
+            "first_date": oldest and date_of(oldest.day),
+            "last_date": newest and date_of(newest.day),
+            "revision": f"{status.records}-{status.days_to_compute}-{newest and newest.digest}",
+        }
+
+    def _status_of(self, results: Results) -> Status:
+        return status_of(self._config, results.station, results.store, time.time())
+
+    def _sky(self, query: Query) -> Reply:
+        return json_reply({s.name: self._reader.run(s, self._days.sky) for s in query.stations()})
+
+    def _day(self, query: Query) -> Reply:
+        return self._reader.run(query.station(), partial(self._days.day, number=query.day()))
+
+    def _hours(self, query: Query) -> Reply:
+        def job(results: Results) -> Reply:
+            station, span = results.station, results.span()
+            start, end = query.limited_period(station, span and span[1], MOST_DAYS_OF_HOURS)
+            columns = columns_of(station, results.hours(start, end).series)
+            return json_reply(
+                {"station": station.name, "from": iso(start), "to": iso(end), "columns": columns}
+            )
+
+        return self._reader.run(query.station(), job)
+
+    def _ranking(self, query: Query) -> Reply:
+        station = query.station()
+        window, step = query.choice("window", WINDOWS, "all"), query.choice("step", STEPS, "record")
+        period = query.period(station)
+
+        def job(results: Results) -> Reply:
+            with results.store.reading():
+                span, (start, end) = results.span(), results.window(window, *period)
+                models, recomputing = results.ranking(step, start, end), results.recomputing()
+            overlap = span and start < span[1] and end >= span[0] and (max(start, span[0]), min(end, span[1]))
+            bounds = (
+                {"from": iso(overlap[0]), "to": iso(overlap[1])} if overlap else {"from": None, "to": None}
+            )
+            about = {"station": station.name, "window": window, "step": step, "recomputing": recomputing}
+            return json_reply(about | bounds | {"models": models})
+
+        return self._reader.run(station, job)
+
+    def _healthz(self, query: Query) -> Reply:
+        """A fault of a sensor is no reason to fail a probe, whose owner may restart the daemon for it."""
+        alarms = {
+            station.name: [alarm.kind for alarm in self._health.run(station, self._status_of).alarms]
+            for station in query.stations()
+        }
+        kinds = {kind for found in alarms.values() for kind in found}
+        if kinds.intersection(_NOT_COLLECTING):
+            return json_reply({"status": "failing", "alarms": alarms}, HTTPStatus.SERVICE_UNAVAILABLE)
+        return json_reply({"status": "warning" if kinds else "ok", "alarms": alarms})
+
+    def _metrics(self, query: Query) -> Reply:
+        return metrics.metrics_reply({s.name: self._reader.run(s, self._samples) for s in query.stations()})
+
+    def _samples(self, results: Results) -> list[metrics.Sample]:
+        samples = list(metrics.status_samples(self._status_of(results)))
+        if sky := self._days.sky(results):
+            samples += metrics.sky_samples(sky)
+        for window in () if results.recomputing() else _METRIC_WINDOWS:
+            samples += metrics.ranking_samples(window, results.ranking("record", *results.window(window)))
+        return samples
+
+
+def _description(station: Station) -> dict[str, Any]:
+    """Field by field: a station's settings also hold the logger's security code."""
+    return {
+        "name": station.name,
+        "latitude": station.site.latitude,
+        "longitude": station.site.longitude,
+        "altitude": station.site.altitude,
+        "utc_offset": offset_text(station.utc_offset),
+        "utc_offset_seconds": station.utc_offset,
+        "measures_diffuse": station.dhi is not None,
+        "models": [{"name": m.name, "source": m.source, "inputs": m.inputs} for m in station.models],
+        "curves": model_curves(station),
+    }
