@@ -3,6 +3,7 @@
 from shadeball.simulators.cr800 import CR800
 from shadeball.simulators.faults import CONDITIONS, REPLY_FAULTS, Faults
 from shadeball.simulators.memory import Stored
+from shadeball.simulators.program import SIMULATED_PROGRAM
 from shadeball.simulators.recording import Recording
 from shadeball.simulators.server import Server
 from shadeball.simulators.tcp import serve_tcp
@@ -12,6 +13,7 @@ __all__ = [
     "CONDITIONS",
     "CR800",
     "REPLY_FAULTS",
+    "SIMULATED_PROGRAM",
     "Faults",
     "Recording",
     "Server",

@@ -46,6 +46,7 @@ class CR800:
         security_code: int = 0,
         router: int | None = None,
         serial: str = "12345",
+        battery_field: str = BATTERY,
         ring_size: int | None = None,
         first_record: int = 0,
         packet_size: int = LARGEST_MESSAGE,
@@ -70,9 +71,9 @@ class CR800:
         self.packet_size = packet_size
         self.commands: Counter[str] = Counter()
         self.clock_adjustments: list[float] = []
-        self._table, self._float_type = table, FLOAT_TYPES[data_type]
+        self._table, self._float_type, self._battery = table, FLOAT_TYPES[data_type], battery_field
         self._lock, self._busy = threading.RLock(), False
-        self._playback = Playback(with_housekeeping(recording), speed, monotonic)
+        self._playback = Playback(with_housekeeping(recording, battery_field), speed, monotonic)
         self._step = self._offset = self._count = 0
         self._planned: list[tuple[int, Callable[[], object]]] = []
         self._programs: list[Program] = []
@@ -199,13 +200,13 @@ class CR800:
 
     def low_battery(self, volts: float = 10.5, records: int | None = None) -> None:
         """For the next records; by default for all that are to come."""
-        self._force(BATTERY, volts, records)
+        self._force(self._battery, volts, records)
 
     def store_nan(self, field: str | None = None, records: int | None = 1) -> None:
         """In the next records, for one field or else for every sensor."""
         with self.paused():
             floats = [name for name, v in self._playback.rest.columns.items() if v.dtype.kind == "f"]
-            for name in [field] if field else [name for name in floats if name not in (BATTERY, PANEL)]:
+            for name in [field] if field else [name for name in floats if name not in (self._battery, PANEL)]:
                 self._force(name, np.nan, records)
 
     def _force(self, name: str, value: float, records: int | None) -> None:
@@ -235,7 +236,7 @@ class CR800:
         while any(program.compiled == compiled for program in self._programs):  # the clock may be standing
             compiled += SECOND
         self._playback.load(recording)
-        self._programs.append(Program(memory, serial or self._programs[-1].serial, compiled))
+        self._programs.append(Program(memory, serial or self._programs[-1].serial, compiled, self._battery))
 
     def _store(self, most: int) -> None:
         """Stops short at a planned action, which may change what is to come."""

@@ -10,14 +10,14 @@ import numpy as np
 
 from shadeball.simulators.datatypes import IEEE4, pack_time, text
 from shadeball.simulators.memory import Memory
-from shadeball.simulators.recording import BATTERY, PANEL, Recording
+from shadeball.simulators.recording import PANEL, Recording
 from shadeball.simulators.tables import Table, definitions_file
 from shadeball.simulators.wire import signature
 
 STATUS, PUBLIC = "Status", "Public"
+SIMULATED_PROGRAM = "CPU:shadeball_simulator.CR8"
 
 _OS_VERSION, _OS_SIGNATURE = "CR800.Std.32.06", 0x5B1D
-_NAME = "CPU:solar.CR8"
 _RUNNING = 1
 
 
@@ -28,6 +28,7 @@ class Program:
     memory: Memory
     serial: str
     compiled: int
+    battery_field: str
 
     @cached_property
     def definitions(self) -> bytes:
@@ -35,7 +36,7 @@ class Program:
 
     @cached_property
     def _signature(self) -> int:
-        return signature(_NAME.encode() + self.memory.table.definition)
+        return signature(SIMULATED_PROGRAM.encode() + self.memory.table.definition)
 
     def table(self, number: int, now: int) -> Memory | None:
         if number == 2:
@@ -43,9 +44,11 @@ class Program:
         return self._status(now) if number == 1 else self._public(now) if number == 3 else None
 
     def statistics(self) -> bytes:
-        system = text(_OS_VERSION) + struct.pack(">H", _OS_SIGNATURE) + text(self.serial) + text(_NAME)
-        program = bytes([_RUNNING]) + text(_NAME) + struct.pack(">H", self._signature)
-        result = text(f"{_NAME} -- Compiled in PipelineMode.\r\n")
+        system = (
+            text(_OS_VERSION) + struct.pack(">H", _OS_SIGNATURE) + text(self.serial) + text(SIMULATED_PROGRAM)
+        )
+        program = bytes([_RUNNING]) + text(SIMULATED_PROGRAM) + struct.pack(">H", self._signature)
+        result = text(f"{SIMULATED_PROGRAM} -- Compiled in PipelineMode.\r\n")
         return system + program + pack_time(self.compiled) + result
 
     def _status(self, now: int) -> Memory:
@@ -55,9 +58,9 @@ class Program:
             "OSSignature": _OS_SIGNATURE,
             "SerialNumber": self.serial,
             "StationName": "Simulator",
-            "ProgName": _NAME,
+            "ProgName": SIMULATED_PROGRAM,
             "ProgSignature": self._signature,
-            "Battery": newest.get(BATTERY, np.nan),
+            "Battery": newest.get(self.battery_field, np.nan),
             "PanelTemp": newest.get(PANEL, np.nan),
             "WatchdogErrors": 0,
             "SkippedScan": 0,

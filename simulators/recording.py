@@ -56,13 +56,13 @@ class Recording:
         return replace(self, times=self.times[rows], columns=columns)
 
 
-def with_housekeeping(recording: Recording) -> Recording:
+def with_housekeeping(recording: Recording, battery: str) -> Recording:
     """Adds a battery and a panel temperature where there are none. Both peak in the early afternoon."""
     warmth = np.cos(2 * np.pi * (recording.times // SECOND % _DAY / _DAY - 14 / 24))
-    made = {BATTERY: (12.9 + 0.4 * warmth, "Volts"), PANEL: (18 + 8 * warmth, "Deg C")}
+    made = {battery: (12.9 + 0.4 * warmth, "Volts"), PANEL: (18 + 8 * warmth, "Deg C")}
     columns, units = dict(recording.columns), dict(recording.units)
     for name, (values, unit) in made.items():
-        if name.lower() not in map(str.lower, columns):
+        if name not in columns:
             columns[name], units[name] = values.round(2), unit
     return replace(recording, columns=columns, units=units)
 
