@@ -120,7 +120,7 @@ switch_to_release() {
 }
 
 restart_service() {
-  udevadm control --reload && udevadm trigger --subsystem-match=tty || say "udev will read its rule at the next boot."
+  { udevadm control --reload && udevadm trigger --subsystem-match=tty; } || say "udev reads its rule at the next boot."
   systemctl daemon-reload
   systemctl try-restart shadeball ||
     fail "the service did not start: see journalctl -u shadeball. The version before is $home/previous."

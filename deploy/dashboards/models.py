@@ -1,0 +1,120 @@
+"""Rolling errors and daily totals."""
+
+from shadeball.deploy.dashboards.common import (
+    AROUND_ZERO,
+    BLUE,
+    BUCKETS,
+    BY_MODEL,
+    FRACTION,
+    GREEN,
+    HERE,
+    HOURLY,
+    ORANGE,
+    WINDOW_ERRORS,
+    measured_and_modelled,
+    ranking,
+    variables,
+)
+from shadeball.deploy.dashboards.panels import Json, dashboard, fixed, graph, override, query, row
+
+# A day is stamped at its end, so its bar stands before its point.
+_DAY_BARS = {"drawStyle": "bars", "barAlignment": -1, "fillOpacity": 70, "showPoints": "never"}
+_COMPLETENESS = override(
+    "/completeness$/",
+    {
+        "unit": "percentunit",
+        "min": 0,
+        "max": 1,
+        "custom.drawStyle": "points",
+        "custom.showPoints": "always",
+        "custom.pointSize": 6,
+        "custom.axisPlacement": "right",
+        "custom.axisLabel": "Completeness",
+    },
+    matcher="byRegexp",
+)
+
+
+def _days(fields: dict[str, str]) -> Json:
+    columns = ", ".join(f'"{field}" AS "{label}"' for field, label in fields.items())
+    return query(f'SELECT {columns} FROM "daily" {HERE}')
+
+
+def _rolling(field: str, description: str, unit: str, style: Json) -> Json:
+    return graph(
+        f"{field.upper()}: window $window, by $step",
+        description,
+        [query(f'SELECT last("{field}") {WINDOW_ERRORS} {BY_MODEL}', "$tag_model")],
+        unit,
+        (12, 10),
+        {"spanNulls": 25 * 3_600_000} | style,  # a past night has no points
+    )
+
+
+def models() -> Json:
+    from_zero = {"axisSoftMin": 0}
+    partial = "Dots: the share of the day's extraterrestrial irradiation that the sound records span. "
+    partial += "Under 100 % the total is too low."
+    totals = {"ghi_kwh_m2": "Global", "dhi_kwh_m2": "Diffuse"}
+    shares = {"ghi_completeness": "Global completeness", "dhi_completeness": "Diffuse completeness"}
+    panels = [
+        row("Rolling errors: model minus measured"),
+        _rolling("rmse", "Root mean square error, by which the models are ranked.", "Wm2", from_zero),
+        _rolling("mbe", "Mean bias error: above zero, too much diffuse. Beyazit's MAE.", "Wm2", AROUND_ZERO),
+        _rolling("mae", "Mean absolute error.", "Wm2", from_zero),
+        _rolling(
+            "mape",
+            "Mean absolute percentage error, where the diffuse is 10 W/m² or more.",
+            "percent",
+            from_zero,
+        ),
+        ranking((16, 12)),
+        graph(
+            "Scored rows: window $window, by $step",
+            "How many rows the errors stand on. A dip is an outage, a flagged period or an exclusion.",
+            [query(f'SELECT max("n") AS "Rows" {WINDOW_ERRORS} {BUCKETS}')],
+            "none",
+            (8, 12),
+            {"spanNulls": 25 * 3_600_000} | from_zero,
+            legend=None,
+        ),
+        measured_and_modelled(
+            "Hourly diffuse, measured and modelled",
+            "The models applied to hourly means, which is not the mean of their estimates for each record.",
+            "hourly",
+            HOURLY,
+        )
+        | {"interval": "1h"},
+        row("Daily totals"),
+        graph(
+            "Irradiation",
+            f"The diffuse bar is a part of the global one. {partial}",
+            [_days(totals | shares)],
+            "suffix: kWh/m²",
+            (24, 9),
+            _DAY_BARS | from_zero,
+            [
+                override("/^Global/", {"color": fixed(ORANGE)}, matcher="byRegexp"),
+                override("/^Diffuse/", {"color": fixed(BLUE)}, matcher="byRegexp"),
+                _COMPLETENESS,
+            ],
+        ),
+        graph(
+            "Sunshine",
+            f"Hours with direct normal irradiance above 120 W/m². {partial}",
+            [_days({"sunshine_h": "Sunshine", "sunshine_completeness": "Sunshine completeness"})],
+            "suffix: h",
+            style=_DAY_BARS | from_zero,
+            overrides=[override("Sunshine", {"color": fixed(ORANGE)}), _COMPLETENESS],
+        ),
+        graph(
+            "Daily clearness",
+            "Global over extraterrestrial irradiation, both over the records that are present.",
+            [_days({"kt": "kt", "ghi_completeness": "Global completeness"})],
+            "none",
+            style=_DAY_BARS | FRACTION,
+            overrides=[override("kt", {"color": fixed(GREEN)}), _COMPLETENESS],
+        ),
+    ]
+    about = "Rolling errors of the diffuse models, and the daily totals."
+    return dashboard("models", "Models over time", about, "30d", "15m", variables("7d"), panels)

@@ -1,0 +1,199 @@
+"""Grafana's JSON for queries, panels and dashboards, with this project's defaults."""
+
+from collections.abc import Mapping, Sequence
+from string import ascii_uppercase
+from typing import Any
+
+Json = dict[str, Any]
+
+DATASOURCE = {"type": "influxdb", "uid": "shadeball-influxdb"}
+TAG = "shadeball"
+_GRID_COLUMNS = 24
+
+# A query finer than the logger's interval has empty buckets. Lines cross those, and break at a longer gap.
+RECORD_GAP_MS = 16 * 60_000
+
+
+def query(text: str, alias: str = "$col", result_format: str = "time_series") -> Json:
+    return {
+        "datasource": DATASOURCE,
+        "rawQuery": True,
+        "query": text,
+        "alias": alias,
+        "resultFormat": result_format,
+    }
+
+
+def override(name: str, properties: Mapping[str, object], matcher: str = "byName") -> Json:
+    return {
+        "matcher": {"id": matcher, "options": name},
+        "properties": [{"id": key, "value": value} for key, value in properties.items()],
+    }
+
+
+def fixed(colour: str) -> Json:
+    return {"mode": "fixed", "fixedColor": colour}
+
+
+def thresholds(base: str, *steps: tuple[float, str]) -> Json:
+    return {
+        "mode": "absolute",
+        "steps": [{"value": value, "color": colour} for value, colour in [(None, base), *steps]],
+    }
+
+
+def panel(
+    kind: str,
+    title: str,
+    description: str,
+    queries: Sequence[Json],
+    size: tuple[int, int],
+    options: Json,
+    defaults: Json,
+    overrides: Sequence[Json] = (),
+) -> Json:
+    return {
+        "type": kind,
+        "title": title,
+        "description": description,
+        "datasource": DATASOURCE,
+        "gridPos": {"w": size[0], "h": size[1]},
+        "targets": [
+            {"refId": letter, **target} for letter, target in zip(ascii_uppercase, queries, strict=False)
+        ],
+        "options": options,
+        "fieldConfig": {"defaults": defaults, "overrides": list(overrides)},
+    }
+
+
+def graph(
+    title: str,
+    description: str,
+    queries: Sequence[Json],
+    unit: str,
+    size: tuple[int, int] = (12, 8),
+    style: Mapping[str, object] | None = None,
+    overrides: Sequence[Json] = (),
+    legend: str | None = "bottom",
+    **defaults: object,
+) -> Json:
+    options = {
+        "legend": {
+            "showLegend": bool(legend),
+            "displayMode": "list",
+            "placement": legend or "bottom",
+            "calcs": [],
+        },
+        "tooltip": {"mode": "multi", "sort": "desc"},
+    }
+    line = {"drawStyle": "line", "lineWidth": 1, "showPoints": "auto", "spanNulls": RECORD_GAP_MS}
+    # By name, so that a model has the same colour in every panel.
+    field = {"unit": unit, "color": {"mode": "palette-classic-by-name"}, "custom": {**line, **(style or {})}}
+    return panel("timeseries", title, description, queries, size, options, field | defaults, overrides)
+
+
+def stat(
+    title: str, description: str, text: str, unit: str, width: int = 4, column: str = "", **defaults: object
+) -> Json:
+    """The last value of a query. `column` picks one that is text or a time."""
+    options = {
+        "reduceOptions": {"calcs": ["lastNotNull"], "fields": column and f"/^{column}$/", "values": False},
+        "colorMode": "value" if "thresholds" in defaults else "none",
+        "graphMode": "none",
+        "justifyMode": "auto",
+        "orientation": "auto",
+        "textMode": "value",
+        "wideLayout": True,
+        "showPercentChange": False,
+        "percentChangeColorMode": "standard",
+    }
+    queries = [query(text, result_format="table")]
+    return panel("stat", title, description, queries, (width, 3), options, {"unit": unit, **defaults})
+
+
+def row(title: str) -> Json:
+    return {
+        "type": "row",
+        "title": title,
+        "collapsed": False,
+        "panels": [],
+        "gridPos": {"w": _GRID_COLUMNS, "h": 1},
+    }
+
+
+def queried_variable(name: str, description: str, text: str, multi: bool = False) -> Json:
+    return {
+        "type": "query",
+        "name": name,
+        "label": name.capitalize(),
+        "description": description,
+        "datasource": DATASOURCE,
+        "query": text,
+        "refresh": 1,  # whenever the dashboard is opened
+        "sort": 1,  # alphabetical
+        "multi": multi,
+        "includeAll": multi,
+    } | ({"current": {"text": ["All"], "value": ["$__all"]}} if multi else {})
+
+
+def listed_variable(name: str, description: str, values: Sequence[str], default: str) -> Json:
+    return {
+        "type": "custom",
+        "name": name,
+        "label": name.capitalize(),
+        "description": description,
+        "query": ",".join(values),
+        "current": {"text": default, "value": default},
+        "options": [{"text": value, "value": value, "selected": value == default} for value in values],
+    }
+
+
+def dashboard(
+    name: str,
+    title: str,
+    description: str,
+    span: str,
+    refresh: str,
+    variables: Sequence[Json],
+    panels: Sequence[Json],
+) -> Json:
+    link = {
+        "type": "dashboards",
+        "title": "Dashboards",
+        "tags": [TAG],
+        "icon": "dashboard",
+        "tooltip": "",
+        "asDropdown": False,
+        "targetBlank": False,
+        "includeVars": True,
+        "keepTime": False,
+    }
+    return {
+        "uid": f"{TAG}-{name}",
+        "title": title,
+        "description": description,
+        "tags": [TAG],
+        "schemaVersion": 42,
+        "editable": True,
+        "graphTooltip": 1,  # one crosshair through all panels
+        "timezone": "browser",
+        "time": {"from": f"now-{span}", "to": "now"},
+        "refresh": refresh,
+        "links": [link],
+        "annotations": {"list": []},
+        "templating": {"list": list(variables)},
+        "panels": _laid_out(panels),
+    }
+
+
+def _laid_out(panels: Sequence[Json]) -> list[Json]:
+    """Left to right, and then below the tallest of the line."""
+    placed = []
+    x = y = bottom = 0
+    for number, item in enumerate(panels, 1):
+        size = item["gridPos"]
+        if x + size["w"] > _GRID_COLUMNS:
+            x, y = 0, bottom
+        placed.append({"id": number, **item, "gridPos": {"x": x, "y": y, **size}})
+        x, bottom = x + size["w"], max(bottom, y + size["h"])
+    return placed
