@@ -66,6 +66,10 @@ class Reply:
     part: Part | None = None
 
     @property
+    def first(self) -> int | None:
+        return self.blocks[0].first if self.blocks else None
+
+    @property
     def count(self) -> int:
         return sum(block.count for block in self.blocks)
 
@@ -84,9 +88,7 @@ def record_size(table: Table) -> int:
 
 def parse_reply(body: bytes, table: Table) -> Reply:
     """What follows the response code."""
-    if not body:
-        raise malformed("records cut short")
-    reader, more = Reader(body[:-1], "records"), bool(body[-1])
+    reader, more = Reader(body[:-1], "records"), any(body[-1:])
     stamp_size = table.layout.stamp.wire.itemsize
     blocks = []
     while reader.left:

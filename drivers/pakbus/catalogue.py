@@ -43,11 +43,13 @@ class Catalogue:
         return self._tables
 
     def table(self, session: Session, name: str) -> Table:
+        if self._tables and (table := self._find(session, name)):
+            return table
+        if self._tables is not None:
+            self.forget()  # the program may have gained the table since
         if table := self._find(session, name):
             return table
-        identity = self.read_identity(session)
-        if table := self._find(session, name):
-            return table
+        identity = self.identity(session)
         names = ", ".join(table.name for table in self.tables(session)) or "none"
         advice = "Set table to one of them."
         if identity.state != "running":
@@ -68,8 +70,8 @@ def _upload_definitions(session: Session) -> bytes:
         command = session.encoder.upload(".TDF", len(data), _SWATH)
         request = session.send(command, transaction, accepts=partial(is_upload_at, len(data)))
         body = session.reply(request)
-        # A logger may close the file at a short last piece, and refuse the read beyond it.
-        if len(data) % _SWATH and response_code(body, "read its table definitions"):
+        # A logger may close the file at its last piece, and refuse the read beyond it.
+        if data and response_code(body, "read its table definitions"):
             break
         if not (piece := parse_upload(body)):
             break

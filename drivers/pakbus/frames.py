@@ -9,7 +9,7 @@ WAKE_UP = b"\xbd" * 8
 """Wakes a sleeping port and lets it find the baud rate."""
 
 _MARK = b"\xbd"
-_LONGEST = 1010
+_LONGEST = 2048  # PakBus allows 1010, but a longer frame with a good signature is still worth having
 _ROTATED = tuple((byte << 1 | byte >> 7) & 0xFF for byte in range(256))
 _HEADER = struct.Struct(">4H")
 

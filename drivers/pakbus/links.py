@@ -22,8 +22,8 @@ _WRITE_SECONDS = 0.2
 
 
 class Link(Protocol):
-    def read(self, *, block: bool = True) -> bytes:
-        """What has arrived, after waiting a tick at most."""
+    def read(self, seconds: float) -> bytes:
+        """What has arrived, after waiting for about `seconds`, and a tick at most."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -62,9 +62,9 @@ class _Tcp:
         self._socket = socket.create_connection(endpoint, seconds)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def read(self, *, block: bool = True) -> bytes:
+    def read(self, seconds: float) -> bytes:
         try:
-            self._wait_at_most(TICK if block else 0)
+            self._socket.settimeout(min(seconds, TICK))
             data = self._socket.recv(8192)
         except (TimeoutError, BlockingIOError):
             return b""
@@ -76,7 +76,7 @@ class _Tcp:
 
     def write(self, data: bytes) -> None:
         try:
-            self._wait_at_most(TICK)
+            self._socket.settimeout(_WRITE_SECONDS)
             self._socket.sendall(data)
         except OSError as error:
             raise _broken(self._url, error) from error
@@ -84,39 +84,38 @@ class _Tcp:
     def close(self) -> None:
         # Closing over unread bytes resets the connection, and the Bye may then never be read.
         with contextlib.suppress(LinkError):
-            self.read(block=False)
+            self.read(0)
         with contextlib.suppress(OSError):
             self._socket.close()
-
-    def _wait_at_most(self, seconds: float) -> None:
-        if self._socket.gettimeout() != seconds:
-            self._socket.settimeout(seconds)
 
 
 class _Serial:
     def __init__(self, address: Address) -> None:
         self._url = address.url
-        self._remote = address.endpoint() is not None
+        write_seconds = None if address.endpoint() else _WRITE_SECONDS + address.packet_seconds / 16
         # The timeouts are set once: on RFC 2217 each change is a negotiation, and it has none for writes.
         self._port = serial.serial_for_url(
             address.url.strip(),
             address.baud,
             timeout=TICK,
-            write_timeout=None if self._remote else _WRITE_SECONDS,
+            write_timeout=write_seconds,
             exclusive=True,
         )
 
-    def read(self, *, block: bool = True) -> bytes:
+    def read(self, seconds: float) -> bytes:
         if not self._port.is_open:
             raise _broken(self._url, "we closed it")
         try:
-            return self._port.read(max(self._port.in_waiting, int(block)))
+            first = self._port.read(1) if seconds else b""
+            return first + self._port.read(self._port.in_waiting)
         except OSError as error:
             raise _broken(self._url, error) from error
 
     def write(self, data: bytes) -> None:
         try:
             self._port.write(data)
+        except serial.SerialTimeoutException:
+            pass  # a lost frame at worst: pyserial also raises this when a busy host wrote it all, but late
         except OSError as error:
             raise _broken(self._url, error) from error
 

@@ -1,70 +1,37 @@
 """One connection: commands matched to their replies, with deadlines and retries."""
 
 import contextlib
-import random
 import threading
 import time
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 
 from shadeball.drivers.pakbus import control
 from shadeball.drivers.pakbus.address import Address
 from shadeball.drivers.pakbus.errors import LinkError, SetupError, Stopped
+from shadeball.drivers.pakbus.exchanges import Request, RoundTrips, Transactions
 from shadeball.drivers.pakbus.frames import BROADCAST, WAKE_UP, Deframer, Message, Packet, Protocol, State
 from shadeball.drivers.pakbus.library import Encoder
 from shadeball.drivers.pakbus.links import open_link
 
-ATTEMPTS = 5
 _RING_SECONDS = 1.5
 _IDLE_SECONDS = 30  # a logger drops a link that has been idle for 40 s
 _QUIET_SECONDS = 0.3
 _LONGEST_WAIT = 120  # however often the logger says Please Wait
 _SHORTEST_REPLY = 13
-
-
-class Transactions:
-    """Transaction numbers. They outlive a connection, as a late reply on a serial line can."""
-
-    def __init__(self) -> None:
-        self._last = random.randrange(255)
-        self._retired: deque[int] = deque(maxlen=128)
-
-    def next(self) -> int:
-        while True:
-            self._last = self._last % 255 + 1
-            if self._last not in self._retired:
-                return self._last
-
-    def retire(self, number: int) -> None:
-        """Rest a number that a reply may still come for: a fast link uses all 255 within a second."""
-        if number not in self._retired:
-            self._retired.append(number)
-
-
-@dataclass
-class Request:
-    """A command that has been sent, and what has come of it."""
-
-    message: Message
-    transaction: int
-    accepts: Callable[[bytes], bool] | None
-    renumber: bool
-    sent: float = 0.0
-    deadline: float = 0.0
-    attempts: int = 0
-    reply: bytes | None = None
-    failure: str | None = None
+_FIRST_SOFTWARE_ADDRESS = 4000
 
 
 class Session:
     """An open link. Whoever gets a `LinkError` from it closes it."""
 
-    def __init__(self, address: Address, stop: threading.Event, transactions: Transactions) -> None:
+    def __init__(
+        self, address: Address, stop: threading.Event, transactions: Transactions, trips: RoundTrips
+    ) -> None:
         self.encoder = Encoder(address)
         self._address = address
         self._stop = stop
         self._transactions = transactions
+        self._trips = trips
         self._deframer = Deframer()
         self._pending: dict[int, Request] = {}
         self._neighbours: list[int] = []
@@ -76,10 +43,10 @@ class Session:
         """Wake the node on the link, ring it and say Hello, in one round trip."""
         address = self._address
         hello = self._hello(address.neighbour)
-        for attempt in range(ATTEMPTS):
+        for attempt, wait in enumerate(self._ring_waits()):
             # Asking who is there tells a wrong address from a dead line.
             self._link.write(WAKE_UP + hello + (self._roll_call() if attempt > 1 else b""))
-            if self._listen(lambda: self._greeted):
+            if self._listen(lambda: self._greeted, wait):
                 return
         if others := [node for node in self._neighbours if node != address.neighbour]:
             setting = "router" if address.router else "pakbus_address"
@@ -92,9 +59,9 @@ class Session:
 
     def discover(self) -> int:
         """The address of the first node to answer a broadcast."""
-        for _ in range(ATTEMPTS):
+        for wait in self._ring_waits():
             self._link.write(WAKE_UP + self._roll_call())
-            if self._listen(lambda: bool(self._neighbours)):
+            if self._listen(lambda: bool(self._neighbours), wait):
                 return self._neighbours[0]
         raise self._no_answer()
 
@@ -114,21 +81,33 @@ class Session:
         self._transmit(request)
         return request
 
-    def reply(
-        self, request: Request, attempts: int = ATTEMPTS, preview: Callable[[bytes], None] | None = None
-    ) -> bytes:
+    def reply(self, request: Request, preview: Callable[[bytes], None] | None = None) -> bytes:
         """The body of the reply. `preview` is shown its start, unchecked, while the rest arrives."""
         try:
-            while True:
-                last = request.attempts >= attempts
-                self._await(request, preview, patient=last)
+            for attempt, wait in enumerate(self._trips.waits(self._address.reply_seconds)):
+                if attempt:
+                    self._transmit(request)
+                self._await(request, wait, preview)
                 if request.reply is not None:
                     return request.reply
-                if last:
-                    raise self._no_answer(request.failure)
-                self._transmit(request)
+            raise self._no_answer(request.failure)
         finally:
             self.forget(request)
+
+    def ask_once(self, message: Message) -> bytes:
+        """The reply to a command that must not be carried out twice."""
+        request = self.send(message)
+        try:
+            self._listen(lambda: request.reply is not None, self._address.reply_seconds)
+            self._listen(lambda: request.reply is not None, request.excused - time.monotonic())
+        finally:
+            self.forget(request)
+        if request.reply is None:
+            raise self._no_answer(request.failure)
+        return request.reply
+
+    def pause(self, seconds: float) -> None:
+        self._listen(lambda: False, seconds)
 
     def forget(self, request: Request) -> None:
         self._pending.pop(request.transaction, None)
@@ -138,7 +117,7 @@ class Session:
     def catch_up(self) -> None:
         """Deal with what arrived while nobody was reading, a hang-up included."""
         for _ in range(8):
-            if not self._receive(block=False):
+            if not self._receive(0):
                 return
 
     def close(self) -> None:
@@ -166,52 +145,59 @@ class Session:
             request.transaction = self._transactions.next()
         self._pending[request.transaction] = request
         data = self.encoder.packet(request.message, request.transaction)
+        if request.attempts > 1 or time.monotonic() > self._awake_until:
+            data = self.encoder.link_state(State.RING) + data
         if request.attempts or time.monotonic() > self._awake_until:
-            data = WAKE_UP + self.encoder.link_state(State.RING) + data
+            data = WAKE_UP + data
         self._link.write(data)
         request.attempts += 1
-        request.sent = time.monotonic()
-        request.deadline = request.sent + self._address.reply_seconds
+        request.sent, request.failure = time.monotonic(), None
 
-    def _listen(self, done: Callable[[], bool]) -> bool:
-        deadline = time.monotonic() + (
-            self._address.timeout or _RING_SECONDS + self._address.packet_seconds / 4
-        )
-        while not done() and time.monotonic() < deadline:
-            self._receive()
+    def _ring_waits(self) -> Iterator[float]:
+        return self._trips.waits(self._address.timeout or _RING_SECONDS + self._address.packet_seconds / 4)
+
+    def _listen(self, done: Callable[[], bool], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not done() and (left := deadline - time.monotonic()) > 0:
+            self._receive(left)
         return done()
 
-    def _await(self, request: Request, preview: Callable[[bytes], None] | None, *, patient: bool) -> None:
+    def _await(self, request: Request, wait: float, preview: Callable[[bytes], None] | None) -> None:
         """Read until the reply is in, or it is time to ask again."""
+        # Counted from now: the caller may have been busy since the command went out.
         start = heard = time.monotonic()
-        # The caller may have been busy since the command went out.
-        request.deadline = max(request.deadline, start + self._address.reply_seconds)
-        quiet = min(_QUIET_SECONDS, self._address.reply_seconds)
         dropped = self._deframer.dropped
+        # Bytes that keep coming put off a retry, but for no longer than any reply takes.
+        longest = self._address.reply_seconds + 2 * self._address.packet_seconds
         while request.reply is None:
-            if self._receive():
+            damaged = self._deframer.dropped - dropped >= _SHORTEST_REPLY and not self._deframer.waiting
+            if damaged or request.failure:
+                deadline = heard + min(wait / 8 if damaged else wait, _QUIET_SECONDS)
+            else:
+                deadline = max(heard, request.excused) + wait
+            now = time.monotonic()
+            if now > max(start, request.excused) + longest:
+                return
+            if self._receive(max(deadline - now, 0)):
                 heard = time.monotonic()
                 if preview and request.reply is None:
                     self._show(request, preview)
-            now = time.monotonic()
-            deadline = min(request.deadline, start + _LONGEST_WAIT + self._address.reply_seconds)
-            if now - heard < quiet:
-                if self._deframer.waiting:
-                    deadline += 2 * self._address.packet_seconds  # never cut off a frame that is arriving
-            elif not patient and self._deframer.dropped - dropped >= _SHORTEST_REPLY:
-                return  # that was the reply, damaged
-            if now > deadline:
+            elif now >= deadline:
+                if not (damaged or request.failure):
+                    self._trips.ran_out(wait)
                 return
+        if request.attempts == 1 and not request.excused:
+            self._trips.measured(heard - start)
 
     def _show(self, request: Request, preview: Callable[[bytes], None]) -> None:
         packet = self._deframer.preview()
         if packet and packet.message and self._answers(packet, request):
             preview(packet.message.body)
 
-    def _receive(self, *, block: bool = True) -> bool:
+    def _receive(self, seconds: float) -> bool:
         if self._stop.is_set():
             raise Stopped
-        data = self._link.read(block=block)
+        data = self._link.read(seconds)
         for packet in self._deframer.feed(data):
             if {packet.to_hop, packet.to_node} <= {self._address.own_address, BROADCAST}:
                 self._handle(packet)
@@ -221,7 +207,8 @@ class Session:
         address = self._address
         if packet.from_hop == address.own_address:
             return  # an echo
-        if control.introduces(packet) and packet.from_hop not in self._neighbours:
+        is_logger = packet.from_hop < _FIRST_SOFTWARE_ADDRESS or control.introduces(packet)
+        if is_logger and packet.from_hop not in self._neighbours:
             self._neighbours.append(packet.from_hop)
         if packet.from_hop != address.neighbour:
             return
@@ -233,11 +220,10 @@ class Session:
         if request and self._answers(packet, request):
             request.reply = packet.message.body
         elif request and (seconds := control.please_wait(packet, address.pakbus_address)) is not None:
-            request.deadline = time.monotonic() + seconds + address.reply_seconds
+            request.excused = min(time.monotonic() + seconds, request.created + _LONGEST_WAIT)
         elif failure := control.delivery_failure(packet.message):
             if request := self._pending.get(failure.transaction):
                 request.failure = failure.reason
-                request.deadline = min(request.deadline, time.monotonic() + _QUIET_SECONDS)
         elif control.asks_for_hello(packet.message):
             if self._greeted:
                 self._link.write(self._hello(packet.from_hop))
@@ -247,7 +233,7 @@ class Session:
     def _follow_link_state(self, packet: Packet) -> None:
         up = packet.state not in (State.OFF_LINE, State.FINISHED, State.PAUSE)
         self._awake_until = time.monotonic() + _IDLE_SECONDS if up else 0.0
-        self._greeted |= up
+        self._greeted |= up or packet.message is not None
         if state := control.LINK_ANSWERS.get(packet.state):
             self._link.write(self.encoder.link_state(state))
 

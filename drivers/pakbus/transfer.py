@@ -12,13 +12,16 @@ from shadeball.drivers.pakbus.blocks import (
     parse_reply,
     record_size,
 )
+from shadeball.drivers.pakbus.cursor import ahead
 from shadeball.drivers.pakbus.errors import LinkError, malformed
+from shadeball.drivers.pakbus.exchanges import ATTEMPTS, Request
 from shadeball.drivers.pakbus.messages import response_code
-from shadeball.drivers.pakbus.session import ATTEMPTS, Request, Session
+from shadeball.drivers.pakbus.session import Session
 from shadeball.drivers.pakbus.tables import Table
 
 _BUSY = 2
 _MISMATCH = 7
+_BUSY_SECONDS = 0.05
 
 
 class Mode(IntEnum):
@@ -55,7 +58,15 @@ class Transfer:
 
     def starting_at(self, number: int) -> Reply:
         """Records from `number` on; from the oldest, where that one is neither stored nor next."""
-        return self._fetch(Mode.FROM, number)
+        reply = self._fetch(Mode.FROM, number)
+        if reply.first == number:
+            return reply
+        # A very late reply can bear a transaction number that is in use again, so a surprise is checked.
+        again = self._fetch(Mode.FROM, number)
+        if reply.first is None or again.first is None:
+            return again
+        # Where both show a ring that has moved on, the first holds records that may be gone by now.
+        return reply if 0 < ahead(reply.first, number) <= ahead(again.first, number) else again
 
     def _fetch(self, mode: Mode, parameter: int) -> Reply:
         for _ in range(ATTEMPTS):
@@ -78,7 +89,7 @@ class Transfer:
         return None
 
     def _exchange(self, mode: Mode, first: int, second: int = 0) -> Reply:
-        for _ in range(ATTEMPTS):
+        for attempt in range(ATTEMPTS):
             request = self._take_early(first) if mode is Mode.FROM else None
             request = request or self._send(mode, first, second)
             eager = mode is Mode.FROM and self._duplex and self.table.step
@@ -94,6 +105,7 @@ class Transfer:
                 raise TableChanged
             if code != _BUSY:
                 raise malformed(f"error code {code} when asked for records")
+            self._session.pause(_BUSY_SECONDS * 2**attempt)
         raise LinkError("the logger is out of resources. If this repeats, restart it.", "busy")
 
     def _send(self, mode: Mode, first: int, second: int = 0) -> Request:
