@@ -65,11 +65,11 @@ class Query:
             raise Refusal("to must be later than from.")
         return start, end
 
-    def limited_period(self, station: Station, newest: int | None, most_days: int) -> tuple[int, int]:
+    def limited_period(self, station: Station, newest: int, most_days: int) -> tuple[int, int]:
         """Without `to` it ends with the day of the `newest` record; without `from` it is one day long."""
         start, end = self.period(station)
         if end == NEVER:
-            end = station.day_start(station.day_holding(max(newest or 0, start + 1)) + 1)
+            end = station.day_start(station.day_holding(max(newest, start + 1)) + 1)
         if start == -NEVER:
             start = station.day_start(station.day_holding(end))
         if end - start > most_days * DAY:

@@ -14,6 +14,7 @@ from shadeball.daemon.web import metrics
 from shadeball.daemon.web.assets import asset_reply, find_assets
 from shadeball.daemon.web.curves import columns_of, model_curves
 from shadeball.daemon.web.days import Days
+from shadeball.daemon.web.downloads import MOST_DAYS, Downloads
 from shadeball.daemon.web.query import Query
 from shadeball.daemon.web.reader import Reader
 from shadeball.daemon.web.replies import Refusal, Reply, json_reply
@@ -30,7 +31,7 @@ class Routes:
         self._config, self._stations, self._assets = config, stations, find_assets()
         # Health has a reader of its own, so that it never queues behind a derivation.
         self._health, self._reader = Reader(config.data_dir, stations), Reader(config.data_dir, stations)
-        self._days = Days()
+        self._days, self._downloads = Days(), Downloads(self._reader, config.exports.decimal_comma)
         self._table: dict[str, tuple[Callable[[Query], Reply], str]] = {
             "/api/stations": (self._describe, "station"),
             "/api/status": (self._status, "station"),
@@ -38,6 +39,7 @@ class Routes:
             "/api/day": (self._day, "station date"),
             "/api/hours": (self._hours, "station from to"),
             "/api/ranking": (self._ranking, "station window step from to"),
+            "/api/export.csv": (self._export, "station step from to"),
             "/healthz": (self._healthz, "station"),
             "/metrics": (self._metrics, "station"),
         }
@@ -95,33 +97,25 @@ class Routes:
         return self._reader.run(query.station(), partial(self._days.day, number=query.day()))
 
     def _hours(self, query: Query) -> Reply:
-        def job(results: Results) -> Reply:
-            station, span = results.station, results.span()
-            start, end = query.limited_period(station, span and span[1], MOST_DAYS_OF_HOURS)
-            columns = columns_of(station, results.hours(start, end).series)
-            return json_reply(
-                {"station": station.name, "from": iso(start), "to": iso(end), "columns": columns}
-            )
+        station = query.station()
+        start, end = self._limited_period(query, MOST_DAYS_OF_HOURS)
+        columns = self._reader.run(station, lambda r: columns_of(station, r.hours(start, end).series))
+        return json_reply({"station": station.name, "from": iso(start), "to": iso(end), "columns": columns})
 
-        return self._reader.run(query.station(), job)
+    def _export(self, query: Query) -> Reply:
+        step = query.choice("step", MOST_DAYS, "record")
+        return self._downloads.reply(query.station(), step, *self._limited_period(query, MOST_DAYS[step]))
+
+    def _limited_period(self, query: Query, most_days: int) -> tuple[int, int]:
+        station = query.station()
+        span = self._health.run(station, Results.span)
+        return query.limited_period(station, span[1] if span else int(time.time()), most_days)
 
     def _ranking(self, query: Query) -> Reply:
         station = query.station()
         window, step = query.choice("window", WINDOWS, "all"), query.choice("step", STEPS, "record")
-        period = query.period(station)
-
-        def job(results: Results) -> Reply:
-            with results.store.reading():
-                span, (start, end) = results.span(), results.window(window, *period)
-                models, recomputing = results.ranking(step, start, end), results.recomputing()
-            overlap = span and start < span[1] and end >= span[0] and (max(start, span[0]), min(end, span[1]))
-            bounds = (
-                {"from": iso(overlap[0]), "to": iso(overlap[1])} if overlap else {"from": None, "to": None}
-            )
-            about = {"station": station.name, "window": window, "step": step, "recomputing": recomputing}
-            return json_reply(about | bounds | {"models": models})
-
-        return self._reader.run(station, job)
+        job = partial(_ranking, window=window, step=step, period=query.period(station))
+        return json_reply(self._reader.run(station, job))
 
     def _healthz(self, query: Query) -> Reply:
         """A fault of a sensor is no reason to fail a probe, whose owner may restart the daemon for it."""
@@ -159,3 +153,14 @@ def _description(station: Station) -> dict[str, Any]:
         "models": [{"name": m.name, "source": m.source, "inputs": m.inputs} for m in station.models],
         "curves": model_curves(station),
     }
+
+
+def _ranking(results: Results, window: str, step: str, period: tuple[int, int]) -> dict[str, Any]:
+    with results.store.reading():
+        span, (start, end) = results.span(), results.window(window, *period)
+        models, recomputing = results.ranking(step, start, end), results.recomputing()
+    first, last = None, None
+    if span and start < span[1] and end >= span[0]:
+        first, last = iso(max(start, span[0])), iso(min(end, span[1]))
+    about = {"station": results.station.name, "window": window, "step": step, "from": first, "to": last}
+    return about | {"recomputing": recomputing, "models": models}

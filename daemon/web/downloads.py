@@ -1,0 +1,84 @@
+"""The CSV of `shadeball export`, sent while it is made."""
+
+import logging
+import re
+import threading
+from collections.abc import Generator, Iterator
+from http import HTTPStatus
+
+from waitress.channel import ClientDisconnected
+
+from shadeball.daemon.config import Station
+from shadeball.daemon.errors import Failure
+from shadeball.daemon.exports.delimited import csv_header, csv_rows
+from shadeball.daemon.exports.steps import batches
+from shadeball.daemon.pipeline.results import Results
+from shadeball.daemon.times import HOUR, date_of
+from shadeball.daemon.web.reader import Reader
+from shadeball.daemon.web.replies import Refusal, Reply
+
+MOST_DAYS = {"record": 31, "hour": 366}
+MOST_ROWS = 200_000
+
+_SHORT_ROWS = 4500  # so few fit the server's buffer: no thread waits for the client to take them
+_LONG_AT_ONCE = 2
+_ROWS_AT_ONCE = 360
+
+log = logging.getLogger(__name__)
+
+
+class Downloads:
+    def __init__(self, reader: Reader, decimal_comma: bool) -> None:
+        self._reader, self._decimal_comma = reader, decimal_comma
+        self._long = threading.Semaphore(_LONG_AT_ONCE)
+
+    def reply(self, station: Station, step: str, start: int, end: int) -> Reply:
+        rows = self._reader.run(station, lambda results: _count(results, step, start, end))
+        if rows > MOST_ROWS:
+            raise Refusal(
+                f"those days hold {rows} records, and the limit is {MOST_ROWS}. "
+                "Ask for fewer days, or use `shadeball export`."
+            )
+        body = self._stream(station, step, start, end, long=rows > _SHORT_ROWS)
+        next(body)  # a refusal comes now, before the status line
+        disposition = f'attachment; filename="{_file_name(station, step, start, end)}"'
+        return Reply("text/csv; charset=utf-8", body, headers={"Content-Disposition": disposition})
+
+    def _stream(
+        self, station: Station, step: str, start: int, end: int, long: bool
+    ) -> Generator[bytes, None, None]:
+        if long and not self._long.acquire(blocking=False):
+            message = f"{_LONG_AT_ONCE} long downloads are under way. Try again when one has finished."
+            raise Refusal(message, HTTPStatus.SERVICE_UNAVAILABLE)
+        try:
+            yield b""
+            parts = self._reader.run(station, lambda results: self._parts(results, step, start, end))
+            # A job a part, so that the page's own requests get their turn in between.
+            while part := self._reader.run(station, lambda _: next(parts, None)):
+                yield part
+        except (Failure, Refusal) as error:
+            log.warning("%s: a download was cut short: %s", station.name, error)
+            raise ClientDisconnected from None  # leaves out the last chunk, so the client knows too
+        finally:
+            if long:
+                self._long.release()
+
+    def _parts(self, results: Results, step: str, start: int, end: int) -> Iterator[bytes]:
+        for index, series in enumerate(batches(results, step, start, end)):
+            if index == 0:
+                yield csv_header(series.columns, self._decimal_comma)
+            for first in range(0, len(series), _ROWS_AT_ONCE):
+                yield csv_rows(series.take(slice(first, first + _ROWS_AT_ONCE)), self._decimal_comma)
+
+
+def _count(results: Results, step: str, start: int, end: int) -> int:
+    """At least the number of rows."""
+    if step == "hour":
+        return (end - start) // HOUR + 1
+    days = results.store.days.between(*map(results.station.day_holding, (start + 1, end)))
+    return sum(entry.records for entry in days)
+
+
+def _file_name(station: Station, step: str, start: int, end: int) -> str:
+    dates = dict.fromkeys(str(date_of(station.day_holding(time))) for time in (start + 1, end))
+    return "_".join([re.sub(r"[^A-Za-z0-9-]+", "_", station.name), *dates, f"{step}s.csv"])

@@ -1,0 +1,82 @@
+// Moving between days, the day's totals and flags, and the downloads.
+
+import { Refused, address, get } from "./api.js";
+import { $, element, figure, fill } from "./dom.js";
+import { dateText, number, seconds, timeOfDay } from "./format.js";
+
+const TOTALS = [
+  ["ghi", "Global", "kWh/m²", 2],
+  ["dhi", "Diffuse", "kWh/m²", 2],
+  ["beam", "Beam, horizontal", "kWh/m²", 2],
+  ["sunshine", "Sunshine", "h", 1],
+];
+
+let shownDay;
+
+export function showDay({ station, status, day }, change) {
+  const goTo = (date) => change({ date: date === status.last_date ? null : date, zoom: null });
+  $("#day-title").textContent = day.date ? dateText(day.date, { weekday: "long", month: "long" }) : "Irradiance";
+  for (const side of ["previous", "next"]) {
+    Object.assign($(`#${side}`), { disabled: !day[side], onclick: () => goTo(day[side]) });
+  }
+  Object.assign($("#newest"), { disabled: day.date === status.last_date, onclick: () => goTo(null) });
+  limitDates($("#date"), status);
+  $("#date").onchange = ({ target }) => target.value && target.validity.valid && goTo(target.value);
+  $("#day-csv").hidden = !day.columns;
+  $("#day-csv").href = address("export.csv", { station: station.name, from: day.date, to: day.date });
+  $("#no-records").hidden = Boolean(day.columns);
+  $("#no-records").textContent = day.date
+    ? "This day has no records. The arrows lead to the nearest days that have."
+    : "No records yet. They appear here by themselves after the first poll or import.";
+
+  const form = $("#download");
+  form.onsubmit = (event) => download(event, station);
+  if (shownDay !== day.date) {
+    // Only then: a refresh must not overwrite a date that is being typed.
+    shownDay = day.date;
+    $("#date").value = form.elements.from.value = form.elements.to.value = day.date ?? "";
+  }
+  showTotals(station, day);
+  showFlagged(day);
+}
+
+function limitDates(input, status) {
+  const limits = { min: status.first_date ?? "", max: status.last_date ?? "", disabled: !status.last_date };
+  for (const [name, value] of Object.entries(limits)) {
+    if (input[name] !== value) input[name] = value; // setting one restarts what is being typed
+  }
+}
+
+function showTotals(station, { totals, finished }) {
+  $("#totals-title").textContent = totals && !finished ? "Totals of the day so far" : "Totals of the day";
+  if (!totals) return fill($("#totals"), [element("div", { className: "note" }, "No records.")]);
+  const total = ([key, name, unit, digits]) => {
+    const { value, completeness } = totals[key];
+    const share = `${Math.floor(100 * completeness)} % complete`;
+    return figure(name, number(value, digits), unit, element("span", { className: "note" }, share));
+  };
+  const modelled = [TOTALS[0], ["dhi_best", "Diffuse, model", "kWh/m²", 2]];
+  const figures = (station.measures_diffuse ? TOTALS : modelled).map(total);
+  fill($("#totals"), [...figures, figure("Clearness kt", number(totals.kt, 2))]);
+}
+
+function showFlagged(day) {
+  const clock = (iso) => timeOfDay(seconds(iso) - seconds(day.from));
+  const period = ({ from, to, flags }) =>
+    element("li", {}, element("time", {}, `${from < day.from ? "00:00" : clock(from)}–${clock(to)}`), flags.join(", "));
+  fill($("#flagged"), day.flagged.length ? day.flagged.map(period) : [element("li", { className: "quiet" }, "None")]);
+}
+
+/** Asks first, so that a refusal is shown here and not saved as the file. */
+async function download(event, station) {
+  event.preventDefault();
+  const parameters = { station: station.name, ...Object.fromEntries(new FormData(event.target)) };
+  const href = address("export.csv", parameters);
+  $("#download-note").textContent = "";
+  try {
+    if ((await fetch(href, { method: "HEAD" })).ok) element("a", { href, download: "" }).click();
+    else await get("export.csv", parameters);
+  } catch (error) {
+    $("#download-note").textContent = error instanceof Refused ? `Not sent: ${error.message}` : "Not sent. Try again.";
+  }
+}

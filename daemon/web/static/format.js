@@ -1,0 +1,48 @@
+// Times are seconds since 1970, and are shown on the logger's clock whatever zone the browser is in.
+
+export const DAY = 86400;
+export const HOUR = 3600;
+export const WATTS = "W/m²";
+
+const MISSING = "–";
+
+export const seconds = (iso) => Date.parse(iso) / 1000;
+
+export function number(value, digits = 0) {
+  if (value == null) return MISSING;
+  const text = Math.abs(value).toFixed(digits);
+  return value < 0 && Number(text) ? `−${text}` : text;
+}
+
+export function signed(value, digits = 0) {
+  const text = number(value, digits);
+  return Number(text) > 0 ? `+${text}` : text;
+}
+
+export const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
+
+export const words = (name) => name.replaceAll("_", " ");
+
+export function duration(length) {
+  const units = [[365.25 * DAY, "years"], [DAY, "days"], [HOUR, "h"], [60, "min"]];
+  const [size, name] = units.find(([size]) => Math.abs(length) >= 2 * size) ?? [1, "s"];
+  return `${number(length / size)} ${name}`;
+}
+
+/** From seconds since midnight; the end of the day is 24:00. */
+export function timeOfDay(sinceMidnight) {
+  const parts = [sinceMidnight / HOUR, (sinceMidnight / 60) % 60, sinceMidnight % 60].map(Math.floor);
+  return parts.slice(0, parts[2] ? 3 : 2).map((part) => String(part).padStart(2, "0")).join(":");
+}
+
+export function dateText(date, options = {}) {
+  const parts = { day: "numeric", month: "short", year: "numeric", timeZone: "UTC", ...options };
+  return new Date(date).toLocaleDateString("en-GB", parts).replace(",", "");
+}
+
+export function moment(iso, station) {
+  const local = seconds(iso) + station.utc_offset_seconds;
+  return `${dateText(local * 1000)}, ${timeOfDay(((local % DAY) + DAY) % DAY)}`;
+}
+
+export const addDays = (date, days) => new Date(Date.parse(date) + days * DAY * 1000).toISOString().slice(0, 10);

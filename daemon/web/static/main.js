@@ -1,0 +1,121 @@
+// Holds what the reader has chosen, asks the daemon for what has changed, and has each part show it.
+
+import { Refused, forget, get, getChanged } from "./api.js";
+import { showDay } from "./day.js";
+import { $ } from "./dom.js";
+import { addDays } from "./format.js";
+import { showBest, showHeader, showHealth, showSky, showUnreachable } from "./glance.js";
+import { assignSlots } from "./pens.js";
+import { defaultModels, showRanking } from "./ranking.js";
+import { CLOUD_DAYS, showScatter } from "./scatter.js";
+import { showTimeline } from "./timeline.js";
+
+const REFRESH_MS = 3000;
+
+// These are kept in the address, so that a view can be bookmarked. null follows the newest and the best.
+const BOOKMARKED = { station: null, date: null, window: "30d", step: "record", cloud: "day", models: null };
+
+const view = { ...BOOKMARKED, zoom: null, wholeDay: false, hidden: [] };
+let data, slots = [], shown = [], timer, loading = false, outdated = false;
+
+function readAddress() {
+  const given = new URLSearchParams(location.search);
+  for (const name of Object.keys(BOOKMARKED)) view[name] = given.get(name) ?? view[name];
+  view.models = view.models?.split(",").filter(Boolean) ?? null;
+}
+
+function writeAddress() {
+  const chosen = Object.keys(BOOKMARKED).filter((name) => view[name] !== BOOKMARKED[name]);
+  const query = new URLSearchParams(chosen.map((name) => [name, view[name]])).toString();
+  history.replaceState(null, "", query ? `?${query}` : location.pathname);
+}
+
+/** An old bookmark may name what the daemon no longer has. */
+function dropUnknown({ stations, windows, steps }) {
+  const known = {
+    station: stations.some(({ name }) => name === view.station),
+    date: /^(19|20|21)\d\d-\d\d-\d\d$/.test(view.date) && Date.parse(view.date) && addDays(view.date, 0) === view.date,
+    window: windows.includes(view.window),
+    step: steps.includes(view.step),
+    cloud: view.cloud === "month",
+  };
+  for (const name of Object.keys(known)) if (!known[name]) view[name] = BOOKMARKED[name];
+}
+
+async function load() {
+  const setup = await getChanged("stations");
+  dropUnknown(setup);
+  const { station: chosen, date, window, step, cloud } = view;
+  const station = setup.stations.find(({ name }) => name === chosen) ?? setup.stations[0];
+  const statuses = await get("status");
+  const status = statuses[station.name];
+  const ask = (route, more) => getChanged(route, { station: station.name, ...more }, status.revision);
+  const last = date ?? status.last_date;
+  const [day, skies, ranking, hours] = await Promise.all([
+    ask("day", { date }),
+    ask("sky"),
+    ask("ranking", { window, step, to: date }),
+    cloud === "month" && last ? ask("hours", { from: addDays(last, 1 - CLOUD_DAYS), to: last }) : null,
+  ]);
+  return { ...setup, station, statuses, status, day, sky: skies[station.name], ranking, hours };
+}
+
+function show() {
+  showHeader(data, change);
+  showHealth(data);
+  const parts = [data.day, data.sky, data.ranking, data.hours, JSON.stringify(view)];
+  if (parts.every((part, i) => part === shown[i])) return;
+  shown = parts;
+  const models = view.models?.filter((name) => Object.hasOwn(data.ranking.models, name));
+  slots = assignSlots(slots, models ?? defaultModels(data));
+  showSky(data);
+  showBest(data);
+  showDay(data, change);
+  for (const part of [showRanking, showTimeline, showScatter]) part(data, view, slots, change);
+}
+
+function showTrouble(message) {
+  document.body.classList.toggle("offline", Boolean(message));
+  Object.assign($("#trouble"), { hidden: !message, textContent: message });
+  if (message) showUnreachable();
+}
+
+/** One round at a time, and a slow daemon is asked less often. */
+async function refresh() {
+  outdated = loading;
+  if (loading) return;
+  clearTimeout(timer);
+  loading = true;
+  const began = performance.now();
+  let trouble = "";
+  try {
+    data = await load();
+  } catch (error) {
+    forget(); // it may come back with another configuration
+    const cause = error instanceof Refused ? `The daemon says: ${error.message}` : "The daemon does not answer.";
+    trouble = `${cause} What is shown may be out of date. The page keeps trying.`;
+  }
+  loading = false;
+  const rest = Math.min(Math.max(REFRESH_MS, 4 * (performance.now() - began)), 10 * REFRESH_MS);
+  timer = setTimeout(() => document.hidden || refresh(), outdated ? 0 : rest);
+  showTrouble(trouble);
+  if (!trouble) show();
+}
+
+function change(choices) {
+  Object.assign(view, choices);
+  writeAddress();
+  if (["station", "date", "window", "step", "cloud"].some((name) => name in choices)) refresh();
+  else redraw();
+}
+
+function redraw() {
+  shown = [];
+  if (data) show();
+  if (!$("#trouble").hidden) showUnreachable();
+}
+
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+readAddress();
+refresh();
