@@ -15,7 +15,7 @@ from shadeball.simulators.datatypes import FLOAT_TYPES, SECOND
 from shadeball.simulators.memory import NUMBERS, Memory, Stored
 from shadeball.simulators.playback import Playback
 from shadeball.simulators.program import PUBLIC, STATUS, Program
-from shadeball.simulators.recording import BATTERY, PANEL, Recording, resampled, with_housekeeping
+from shadeball.simulators.recording import PANEL, Recording, battery_of, resampled, with_housekeeping
 from shadeball.simulators.tables import Table
 from shadeball.simulators.wire import LARGEST_MESSAGE
 
@@ -30,6 +30,7 @@ class CR800:
     speed: logger seconds to a second of `monotonic`. At 0 the clock stands, and only `advance` stores.
     preload: how many records are stored from the start; True for all.
     router: the address of a router that stands between the link and the logger.
+    battery_field: by default the first that begins with Batt. It is added if the recording lacks it.
     packet_size: the largest message. A record that does not fit in one is sent in parts.
 
     `commands` counts what came over the wire by name, and `clock_adjustments` lists in seconds how the clock
@@ -46,7 +47,7 @@ class CR800:
         security_code: int = 0,
         router: int | None = None,
         serial: str = "12345",
-        battery_field: str = BATTERY,
+        battery_field: str | None = None,
         ring_size: int | None = None,
         first_record: int = 0,
         packet_size: int = LARGEST_MESSAGE,
@@ -71,9 +72,10 @@ class CR800:
         self.packet_size = packet_size
         self.commands: Counter[str] = Counter()
         self.clock_adjustments: list[float] = []
-        self._table, self._float_type, self._battery = table, FLOAT_TYPES[data_type], battery_field
+        self._table, self._float_type = table, FLOAT_TYPES[data_type]
+        self._battery = battery_of(recording, battery_field)
         self._lock, self._busy = threading.RLock(), False
-        self._playback = Playback(with_housekeeping(recording, battery_field), speed, monotonic)
+        self._playback = Playback(with_housekeeping(recording, self._battery), speed, monotonic)
         self._step = self._offset = self._count = 0
         self._planned: list[tuple[int, Callable[[], object]]] = []
         self._programs: list[Program] = []
@@ -144,7 +146,7 @@ class CR800:
             program.memory.keep_newest(keep)
 
     def wrap_numbers(self, after: int = 0) -> None:
-        """Renumbers the table, so that number 0 follows after that many more records. Do it before collecting."""
+        """Renumbers the whole table, so that number 0 comes after that many more records."""
         with self.paused() as program:
             program.memory.first_number = -(program.memory.end + after) % NUMBERS
 
@@ -189,9 +191,12 @@ class CR800:
             self._compile(resampled(self._playback.rest, seconds))
 
     def step_clock(self, seconds: float) -> None:
-        """Sets the clock forward or back. Later stamps move with it, by the nearest whole number of intervals."""
+        """Sets the clock forward or back. Later stamps move with it, by a whole number of intervals."""
         with self.paused():
-            self._step = _wrapped(self._step, seconds)
+            # Stamps stay on the clock's grid: what is left over makes the next record early or late.
+            step = _wrapped(self._step, seconds)
+            self._step = _on_grid(step, self._programs[-1].memory.table.step)
+            self._playback.shift(step - self._step)
 
     def offset_clock(self, seconds: float) -> None:
         """Adds to the time that the clock shows, and leaves the stamps as they are."""
@@ -241,14 +246,17 @@ class CR800:
     def _store(self, most: int) -> None:
         """Stops short at a planned action, which may change what is to come."""
         records = self._playback.play(min(most, self._planned[0][0] - self._count) if self._planned else most)
-        grid = records.step or 1
-        self._programs[-1].memory.append(records, shift=(self._step + grid // 2) // grid * grid)
+        self._programs[-1].memory.append(records, shift=_on_grid(self._step, records.step))
         self._count += len(records)
         self._run_planned()
 
     def _run_planned(self) -> None:
         while self._planned and self._planned[0][0] <= self._count:
             self._planned.pop(0)[1]()
+
+
+def _on_grid(nanoseconds: int, interval: int) -> int:
+    return (nanoseconds + interval // 2) // interval * interval if interval else nanoseconds
 
 
 def _wrapped(error: int, seconds: float) -> int:

@@ -49,6 +49,10 @@ class Playback:
         else:
             self._target += round(elapsed * self._speed)
 
+    def shift(self, nanoseconds: int) -> None:
+        """The records to come are due that much sooner."""
+        self._now, self._target = self._now + nanoseconds, self._target + nanoseconds
+
     def overdue(self) -> int:
         if self.remaining and self._due[self._position] <= self._target:
             return int(np.searchsorted(self._due, self._target, "right")) - self._position

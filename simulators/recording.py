@@ -56,6 +56,14 @@ class Recording:
         return replace(self, times=self.times[rows], columns=columns)
 
 
+def battery_of(recording: Recording, wanted: str | None) -> str:
+    """The battery's field as the recording spells it or, where it has none, as it is to be added."""
+    for name in recording.columns:
+        if name.lower() == wanted.lower() if wanted else name.lower().startswith("batt"):
+            return name
+    return wanted or BATTERY
+
+
 def with_housekeeping(recording: Recording, battery: str) -> Recording:
     """Adds a battery and a panel temperature where there are none. Both peak in the early afternoon."""
     warmth = np.cos(2 * np.pi * (recording.times // SECOND % _DAY / _DAY - 14 / 24))

@@ -19,7 +19,7 @@ _MOST_UNSENT = 1 << 16
 
 
 class Port(Protocol):
-    """A TCP port or a pseudo-terminal. No method blocks; `read` and `write` raise OSError if the client left."""
+    """A TCP port or a terminal. `read` and `write` never block, and raise OSError if the client left."""
 
     speaks_first: bool
 
@@ -47,7 +47,11 @@ class Port(Protocol):
 
 
 class Server:
-    """Runs from the moment it is made. `connections` counts the clients so far; bytes are the logger's."""
+    """Runs from the moment it is made.
+
+    `connections` counts the clients so far, and the bytes are those that the logger sent and received.
+    `error` is why it is no longer `running`, if the port itself was lost.
+    """
 
     def __init__(self, logger: CR800, port: Port, baud: int | None, faults: Faults | None) -> None:
         if baud is not None and baud < 1:
@@ -55,13 +59,14 @@ class Server:
             raise ValueError(f"baud is {baud}, but must be 1 or more")
         self.logger, self.faults = logger, faults or Faults()
         self.bytes_sent = self.bytes_received = self.connections = 0
+        self.error: OSError | None = None
         self._port, self._baud, self._node = port, baud, Node(logger)
         self._line: Line | None = None
         self._unsent = b""
         self._stopping = False
         self._waiting: deque[threading.Event] = deque()
-        self._bell, self._bell_push = socket.socketpair()
         port.follow(self.faults)
+        self._bell, self._bell_push = socket.socketpair()
         self._thread = threading.Thread(target=self._run, name="simulator", daemon=True)
         self._thread.start()
         self.faults.watchers.append(self._wake)
@@ -107,8 +112,10 @@ class Server:
         try:
             while not self._stopping:
                 self._turn()
-        finally:
             self._hang_up()
+        except OSError as error:
+            self.error = error
+        finally:
             self._port.close()
 
     def _turn(self) -> None:

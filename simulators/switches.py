@@ -13,6 +13,7 @@ from shadeball.simulators.faults import CONDITIONS, REPLY_FAULTS, Faults
 from shadeball.simulators.recording import PANEL
 
 _USUAL_SHARE = "0.1"
+_NEED_A_RECORD = ("overwrite", "wrap", "reload")
 _RESTARTS = ("reload", "add_field", "remove_field", "reorder_fields", "interval", "swap_logger")
 
 log = logging.getLogger(__name__)
@@ -91,6 +92,8 @@ class Switch:
         if fault := _LOGGER_FAULTS.get(name):
             if value and not fault.value:
                 raise ValueError(f"{written} takes no value. Write {written}@RECORD.")
+            if not at and name in _NEED_A_RECORD:
+                raise ValueError(f"{written} would do nothing at the start. Write {text}@RECORD.")
             value = value or fault.default
             if fault.value and not value:
                 raise ValueError(f"{written} needs a value. Write {written}={fault.value}.")
@@ -117,7 +120,7 @@ def describe_switches() -> str:
 
 
 def rehearse(switches: Iterable[Switch], logger: CR800) -> None:
-    """Plays them all on a spare logger, so that one which cannot work is refused before anything is served."""
+    """Plays them on a spare logger, so that one which cannot work is refused before anything is served."""
     faults = Faults()
     for switch in sorted(switches, key=lambda switch: switch.record):
         try:

@@ -27,8 +27,8 @@ class Field:
         suffix = self.name.rpartition("_")[2]
         processing = (suffix if suffix in _PROCESSING else "Smp") if processed else ""
         sizes = (*self.shape, np.dtype(self.storage).itemsize) if self.code == TEXT else self.shape
-        no_aliases = no_description = b"\0"
-        words = text(self.name) + no_aliases + text(processing) + text(self.unit) + no_description
+        no_aliases, description = b"\0", text(processing)
+        words = text(self.name) + no_aliases + text(processing) + text(self.unit) + description
         dimensions = struct.pack(f">{len(sizes) + 3}I", 1, int(np.prod(sizes)), *sizes, 0)
         return bytes([self.code | _READ_ONLY]) + words + dimensions
 

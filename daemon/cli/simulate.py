@@ -1,7 +1,7 @@
 """Serves a recording as the configured station's CR800, on a TCP port or a pseudo-terminal.
 
-The logger has the station's table, field names, units, address, security code and UTC offset. Once it listens,
-its URL or path is the first line of standard output. Ctrl-C or SIGTERM stops it.
+The logger has the station's table, field names, units, address, security code and UTC offset. Once it
+listens, its URL or path is the first line of standard output. Ctrl-C or SIGTERM stops it.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from typing import Any
 from shadeball.daemon.cli.file_options import add_file_options, file_options
 from shadeball.daemon.cli.options import add_config, argument_type
 from shadeball.daemon.config import Station, load
+from shadeball.daemon.config.loading import host_and_port
 from shadeball.daemon.config.section import as_number
 from shadeball.daemon.errors import Failure, UsageError
 from shadeball.daemon.pipeline.replay import recording_for
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="any file that `import` reads")
     link = parser.add_mutually_exclusive_group(required=True)
     link.add_argument(
-        "--listen", type=argument_type(_endpoint), metavar="HOST:PORT", help="port 0: a free one"
+        "--listen", type=argument_type(host_and_port), metavar="HOST:PORT", help="port 0: a free one"
     )
     link.add_argument("--pty", action="store_true", help="a pseudo-terminal, to open as a serial port")
     pace = parser.add_mutually_exclusive_group()
@@ -94,7 +95,7 @@ def _simulate(station: Station, args: argparse.Namespace) -> None:
         while server.running:
             time.sleep(_TICK_SECONDS)
             timetable.follow(time.monotonic())
-    raise Failure(f"{server.url} can no longer be served.")
+    raise Failure(f"{server.url} can no longer be served: {server.error}")
 
 
 def _logger(station: Station, recording: Recording, args: argparse.Namespace, speed: float) -> CR800:
@@ -105,9 +106,8 @@ def _logger(station: Station, recording: Recording, args: argparse.Namespace, sp
             "pakbus_address": settings.address.pakbus_address,
             "security_code": settings.address.security_code,
             "router": settings.address.router,
+            "battery_field": settings.battery_field,
         }
-        if settings.battery_field:
-            configured["battery_field"] = settings.battery_field
     return CR800(
         recording,
         data_type=args.data_type,
@@ -124,16 +124,9 @@ def _serve(logger: CR800, faults: Faults, args: argparse.Namespace) -> Server:
     host, port = args.listen
     try:
         return serve_tcp(logger, host, port, baud=args.baud, faults=faults)
-    except OSError as error:
-        reason = error.strerror or error
+    except (OSError, TypeError) as error:  # the second is for a name that no host can have
+        reason = getattr(error, "strerror", None) or error
         raise Failure(f"cannot listen on {host}:{port}: {reason}. Choose another with --listen.") from None
-
-
-def _endpoint(text: str) -> tuple[str, int]:
-    host, _, port = text.removeprefix("tcp://").rpartition(":")
-    if not (port.isdecimal() and int(port) <= 0xFFFF and host.isascii()):
-        raise ValueError(f'"{text}" is not HOST:PORT, such as 127.0.0.1:6785')
-    return host.strip("[]") or "127.0.0.1", int(port)
 
 
 def _speed(text: str) -> float:

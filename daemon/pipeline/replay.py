@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def recording_for(station: Station, path: Path, options: FileOptions = _AS_IT_SAYS) -> Recording:
-    """In order of time, on the logger's clock, under the configured field names and in the configured units."""
+    """In order of time, on the logger's clock, with the configured field names and units."""
     blocks = _read(station, path, options)
     times = np.concatenate([_on_logger_clock(station, block) for block in blocks])
     columns: dict[str, NDArray[Any]] = {}
