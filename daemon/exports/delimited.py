@@ -39,7 +39,7 @@ class Dialect:
         return self._separator.join(map(self._cell, cells)) + self.newline
 
     def lines(self, columns: Iterable[NDArray[Any]]) -> bytes:
-        """A line for each row of the columns, which hold numbers, text, or bytes to be written as they are."""
+        """A line a row. A column holds numbers, text, or bytes that are written as they are."""
         parts: list[list[bytes]] = []
         for kind, group in groupby(columns, lambda values: values.dtype.kind):
             run = list(group)

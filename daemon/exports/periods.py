@@ -8,13 +8,11 @@ from numpy.typing import NDArray
 
 from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.series import Series
+from shadeball.daemon.pipeline.sunshine import COMPLETE
 from shadeball.daemon.pipeline.totals import IRRADIATIONS, MJ_PER_KWH, Total, Totals
 from shadeball.daemon.times import DAY, HOUR
 from shadeball.models.arrays import Array, IntArray
 from shadeball.models.sun import sun_over
-
-COMPLETE = 0.99
-"""The completeness from which a total may stand for its whole day."""
 
 _NOTHING = Total(None, 0.0)
 _NO_RECORDS = Totals(

@@ -1,0 +1,51 @@
+"""Redoes the study of Beyazit et al. for a period: one HTML file, with each of its tables beside it as CSV."""
+
+import argparse
+from pathlib import Path
+
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.cli.options import add_config, add_period, period
+from shadeball.daemon.config import load
+from shadeball.daemon.exports.atomic import write_files
+from shadeball.daemon.exports.layout import file_stem, refuse_own_files
+from shadeball.daemon.pipeline.refresh import current_results
+from shadeball.daemon.report.study import make_report
+
+EXAMPLES = """
+  shadeball report --from 2016-01-01 --to 2016-12-31
+  shadeball report --output study/harran.html"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    add_period(parser)
+    parser.add_argument(
+        "--output",
+        "-o",
+        type=Path,
+        default=Path(),
+        metavar="PATH",
+        help="a file ending in .html, or a folder (default: STATION_FROM_TO.html in this one)",
+    )
+    parser.add_argument(
+        "--decimal-comma",
+        action="store_true",
+        help="CSV with semicolons and decimal commas (default: as exports.decimal_comma)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load(args.config)
+    station = config.station(args.station)
+    start, end = period(args, station)
+    refuse_own_files(config, args.output)
+    with Archive(config.data_dir) as archive:
+        results = current_results(archive, station)
+        report = make_report(results, start, end, args.decimal_comma or config.exports.decimal_comma)
+    page: Path = args.output
+    if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
+        page /= "_".join([file_stem(station.name), *report.dates]) + ".html"
+    tables = {f"{page.stem}_{name}.csv": data for name, data in report.tables.items()}
+    write_files(page.parent, {**tables, page.name: report.html})
+    print(page)
+    return 0

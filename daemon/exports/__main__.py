@@ -1,0 +1,53 @@
+"""The daemon's short-lived child: writes the nightly files of the stations named on standard input.
+
+The last line on standard error becomes the text of the alarm.
+"""
+
+import json
+import os
+import sys
+import traceback
+from pathlib import Path
+
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.config import Config, parse
+from shadeball.daemon.errors import Failure
+from shadeball.daemon.exports.nightly import Nightly
+from shadeball.daemon.pipeline.results import Results
+
+
+def main() -> int:
+    parent = os.getppid()
+    job = json.load(sys.stdin.buffer)
+    try:
+        config = parse(job["text"], Path(job["path"]))
+        with Archive(config.data_dir) as archive:
+            problems = [text for name in job["stations"] if (text := _export(config, archive, name, parent))]
+    except Failure as error:
+        problems = [str(error)]
+    if problems:
+        print(" ".join(" ".join(problems).splitlines()), file=sys.stderr)
+    return 1 if problems else 0
+
+
+def _export(config: Config, archive: Archive, name: str, parent: int) -> str | None:
+    """What went wrong, if anything did."""
+    try:
+        results = Results(config.station(name), archive.store(name))
+        # A killed daemon's child must not go on writing beside the next one's.
+        Nightly(config.exports, results).write_due(lambda: os.getppid() == parent)
+    except OSError as error:
+        return (
+            f"{name}: {error.filename or config.exports.directory} cannot be written: {error.strerror}. "
+            "Check exports.directory, its permissions and free space, and that no program holds the file open."
+        )
+    except Failure as error:
+        return str(error) if str(error).startswith(f"{name}: ") else f"{name}: {error}"
+    except Exception as error:  # a bug that one station's data bring out must not cost the others their files
+        traceback.print_exc()
+        return f"{name}: {error!r}."
+    return None
+
+
+if __name__ == "__main__":
+    sys.exit(main())

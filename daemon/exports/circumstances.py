@@ -1,0 +1,120 @@
+"""What a reader must know to judge a period's numbers: calibrations, gaps, exclusions, flags and alarms."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from shadeball.daemon.archive.raw import StoredGap
+from shadeball.daemon.config import Station
+from shadeball.daemon.exports.delimited import Cell
+from shadeball.daemon.exports.tables import Column, Table
+from shadeball.daemon.pipeline.derive import Day
+from shadeball.daemon.times import HOUR, NEVER, iso
+from shadeball.models.arrays import IntArray, Mask
+from shadeball.models.faults import Episode
+
+Rows = list[dict[str, Cell]]
+Span = tuple[int, int]
+
+FLAG_MEANINGS = {
+    "ghi_impossible": "global outside the physically possible limits",
+    "dhi_impossible": "diffuse outside the physically possible limits",
+    "ghi_rare": "global outside the extremely rare limits",
+    "dhi_rare": "diffuse outside the extremely rare limits",
+    "diffuse_ratio": "diffuse too large a share of global",
+    "ball_off_sun": "the ball does not shade the diffuse sensor",
+    "ghi_low": "global too low for daylight",
+    "dhi_low": "diffuse too low for daylight",
+    "dhi_above_ghi": "diffuse stays above global",
+    "ghi_stuck": "global repeats one value",
+    "dhi_stuck": "diffuse repeats one value",
+    "ghi_at_night": "global reads light at night",
+    "dhi_at_night": "diffuse reads light at night",
+    "excluded": "in a period that the configuration excludes",
+    "repeated": "the logger wrote this time more than once",
+}
+NO_RECORDS = "records"
+
+_FROM_TO = (Column("from", "From"), Column("to", "To"))
+
+
+def calibration_table(station: Station, start: int, end: int) -> Table:
+    rows: Rows = []
+    for name, channel in station.channels.items():
+        sensor: dict[str, Cell] = {"channel": name, "field": channel.field, "unit": channel.unit}
+        rows += [
+            sensor | {"from": _moment(c.start), "sensitivity": c.sensitivity, "serial": c.serial or None}
+            for c in channel.in_force(start, end)
+        ] or [sensor | dict.fromkeys(("from", "sensitivity", "serial"))]
+    columns = [Column("channel", "Sensor"), Column("field", "Field"), Column("unit", "Unit")]
+    columns += [Column("sensitivity", "Sensitivity", "g", "\u00b5V per W/m\u00b2")]
+    return Table([*columns, Column("serial", "Serial"), Column("from", "In force from")], rows)
+
+
+def exclusion_table(station: Station, start: int, end: int) -> Table:
+    rows: Rows = [
+        {"from": _moment(period.start), "to": _moment(period.end), "reason": period.reason}
+        for period in station.excluded(start, end)
+    ]
+    return Table([*_FROM_TO, Column("reason", "Reason")], rows)
+
+
+def alarm_table(alarms: Iterable[Episode]) -> Table:
+    rows: Rows = [
+        {"from": iso(alarm.start), "to": _moment(alarm.end), "kind": alarm.kind, "message": alarm.message}
+        for alarm in alarms
+    ]
+    return Table([*_FROM_TO, Column("kind", "Alarm"), Column("message", "Message")], rows)
+
+
+def flag_table(counts: Mapping[str, int], counted: str) -> Table:
+    rows: Rows = [
+        {"flag": name, counted: count, "meaning": FLAG_MEANINGS.get(name)}
+        for name, count in sorted(counts.items(), key=lambda item: -item[1])
+    ]
+    return Table(
+        [Column("flag", "Flag"), Column(counted, counted.title(), ",d"), Column("meaning", "Meaning")], rows
+    )
+
+
+def gap_table(gaps: Mapping[str, Sequence[Span]], losses: Sequence[StoredGap]) -> Table:
+    """`gaps` are by what is missing. `losses`, in UTC, explain those that the logger owned up to."""
+    rows: Rows = []
+    for start, end, missing in sorted((*span, what) for what, spans in gaps.items() for span in spans):
+        causes = (
+            g.cause for g in losses if missing == NO_RECORDS and (g.after or start) < end and g.before > start
+        )
+        rows.append(
+            {"from": iso(start), "to": iso(end), "hours": (end - start) / HOUR, "missing": missing}
+            | {"cause": next(causes, "").replace("_", " ") or None}
+        )
+    columns = [Column("hours", "Length", ",.2f", "h"), Column("missing", "Missing"), Column("cause", "Cause")]
+    return Table([*_FROM_TO, *columns], rows)
+
+
+def day_gaps(station: Station, day: Day) -> dict[str, list[Span]]:
+    """Where the day has no records, and where its records lack a sensor's reading."""
+    end, interval = day.records.end, day.records["interval"]
+    previous, start = np.append(day.start, end[:-1]), np.maximum(end - interval, day.start)
+    late = start - previous >= interval / 2  # less is a stamp off its step, not a lost record
+    absent = list(zip(previous[late].tolist(), start[late].tolist(), strict=True))
+    if day.end - end[-1] >= interval[-1]:
+        absent.append((int(end[-1]), day.end))
+    return {NO_RECORDS: absent} | {
+        name: spans_of(np.isnan(day.records[name]), start, end) for name in station.channels
+    }
+
+
+def spans_of(chosen: Mask, start: IntArray, end: IntArray) -> list[Span]:
+    """The chosen intervals, joined where they touch."""
+    start, end = start[chosen], end[chosen]
+    if not len(end):
+        return []
+    apart = start[1:] > end[:-1]
+    return list(
+        zip(start[np.append(True, apart)].tolist(), end[np.append(apart, True)].tolist(), strict=True)
+    )
+
+
+def _moment(time: int | None) -> str | None:
+    return None if time is None or abs(time) > NEVER // 2 else iso(time)

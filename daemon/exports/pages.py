@@ -1,0 +1,123 @@
+"""What the day's page and the period's report share: templates, the models' line styles, and common plots."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from shadeball.daemon.config import Station
+from shadeball.daemon.exports.svg import Axis, Plot
+from shadeball.daemon.exports.tables import shown
+from shadeball.daemon.pipeline.results import Ranking
+from shadeball.daemon.pipeline.series import Series
+from shadeball.daemon.times import HOUR, offset_text
+from shadeball.models.arrays import Array
+
+PAPER_MODELS = ("liu_jordan", "erbs", "de_miguel", "ulgen_hepbasli_linear", "ulgen_hepbasli_poly")
+"""The five that Beyazit et al. compare."""
+
+BRIGHTEST = 2000.0
+"""W/m2 beyond which no axis reaches, so that one wild reading does not flatten a plot."""
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
+_DASHES = ("none", "6 3", "1 3", "8 3 1 3")
+_CURVE_KT = np.linspace(0.0, 1.0, 201)
+
+
+@dataclass(frozen=True)
+class Pen:
+    """How a model is drawn. Only `lit` models are in colour, until the reader ticks others in the legend."""
+
+    model: str
+    style: str
+    colour: str
+    dashes: str
+    lit: bool
+
+
+def pens_for(ranking: Ranking) -> list[Pen]:
+    """In colour are the best model and the best two of the paper's; all of them, where they are few."""
+    names = list(ranking)
+    if not ranking[names[0]]["n"]:  # nothing says which is best: start with the one that is usually so
+        names.sort(key=lambda name: name not in ("adaptive", "erbs"))
+    lit = list(dict.fromkeys([names[0], *(name for name in names if name in PAPER_MODELS), *names]))
+    lit = lit if len(lit) <= len(_COLOURS) else lit[:3]
+    order = [name for name in names if name in lit] + [name for name in names if name not in lit]
+    return [
+        Pen(
+            name,
+            f"m{i}",
+            _COLOURS[i % len(_COLOURS)],
+            _DASHES[i // len(_COLOURS) % len(_DASHES)],
+            name in lit,
+        )
+        for i, name in enumerate(order)
+    ]
+
+
+def render(template: str, station: Station, **values: object) -> bytes:
+    clock = f"UTC{offset_text(station.utc_offset)}"
+    return _environment().get_template(template).render(station=station, clock=clock, **values).encode()
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters["shown"] = shown
+    return environment
+
+
+def clock_axis(station: Station, first: float, last: float, step: int) -> Axis:
+    return Axis.stepped(f"Hour (UTC{offset_text(station.utc_offset)})", first, last, step)
+
+
+def along_the_day(rows: Series, midnight: int, values: Array) -> tuple[Array, Array]:
+    """The hour at the middle of each row, and its value. A NaN is put into each gap, to break the line."""
+    interval = rows.columns.get("interval", np.full(len(rows), HOUR))
+    after_gap = np.flatnonzero(np.diff(rows.end) > 1.5 * interval[1:]) + 1
+    hour = (rows.end - interval / 2 - midnight) / HOUR
+    if not len(after_gap):
+        return hour, values
+    return np.insert(hour, after_gap, np.nan), np.insert(values, after_gap, np.nan)
+
+
+def sunlit_hours(rows: Series, midnight: int) -> tuple[int, int]:
+    """The whole hours of the day between which these hourly rows have sun; all day where they have none."""
+    ends = (rows.end[rows["ghi_extra"] > 0] - midnight) // HOUR
+    return (int(ends[0]) - 1, int(ends[-1])) if len(ends) else (0, 24)
+
+
+def draw_diffuse(plot: Plot, hours: Series, midnight: int, pens: Sequence[Pen]) -> None:
+    """A day's hourly diffuse: the models, the best uppermost, and over them the measurement."""
+    for pen in reversed(pens):
+        plot.line(*along_the_day(hours, midnight, hours[f"dhi_{pen.model}"]), f"model {pen.style}", pen.model)
+    plot.line(*along_the_day(hours, midnight, hours["dhi"]), "measured", "measured")
+
+
+def fraction_plot(description: str, width: int, height: int, step: float = 0.2) -> Plot:
+    """Empty axes for kd against kt."""
+    kt = Axis.stepped("Clearness index kt", 0, 1.05, step)
+    return Plot(description, kt, Axis.stepped("Diffuse fraction kd", 0, 1.1, step), width, height)
+
+
+def with_curves(station: Station, pens: Sequence[Pen]) -> list[Pen]:
+    """The pens of the models that depend on kt alone."""
+    return [pen for pen in pens if any(m.name == pen.model and m.curve for m in station.models)]
+
+
+def draw_curves(plot: Plot, station: Station, pens: Sequence[Pen]) -> None:
+    curves = {model.name: model.curve for model in station.models}
+    for pen in reversed(pens):
+        if curve := curves[pen.model]:
+            plot.line(_CURVE_KT, curve(_CURVE_KT).clip(0, 1), f"model {pen.style}", pen.model)

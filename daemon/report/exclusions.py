@@ -1,0 +1,77 @@
+"""What the study left out, and why. Every hour of the period is accounted for."""
+
+from collections import Counter
+
+import numpy as np
+
+from shadeball.daemon.archive import Store
+from shadeball.daemon.exports import circumstances
+from shadeball.daemon.exports.circumstances import NO_RECORDS, Rows, spans_of
+from shadeball.daemon.exports.tables import Column, Table
+from shadeball.daemon.pipeline.estimates import SCORED_ZENITH
+from shadeball.daemon.pipeline.hours import SCORED_COVERAGE, hour_ends
+from shadeball.daemon.report.period import Period
+from shadeball.daemon.times import HOUR
+from shadeball.models.alarms import PATIENCE
+from shadeball.models.arrays import IntArray
+from shadeball.models.quality import DISQUALIFYING, Flag, flag_names
+from shadeball.models.sun import sun_over
+
+
+def exclusion_tables(period: Period, store: Store) -> dict[str, Table]:
+    station, start, end, hours = period.station, period.start, period.end, period.hours
+    absent = _hours_without_records(period)
+    gaps = {NO_RECORDS: spans_of(np.full(len(absent), True), absent - HOUR, absent)}
+    gaps |= {name: spans_of(np.isnan(hours[name]), hours.end - HOUR, hours.end) for name in station.channels}
+    losses = [gap.in_utc(station.utc_offset) for gap in store.raw.gaps()]
+    daylight = hours["flags"][hours["zenith"] < SCORED_ZENITH]
+    flags = Counter(name for bits in daylight[daylight != 0].tolist() for name in flag_names(bits))
+    return {
+        "hours": _account(period, absent),
+        "flags": circumstances.flag_table(flags, "hours"),
+        "gaps": circumstances.gap_table(gaps, losses),
+        "excluded": circumstances.exclusion_table(station, start, end),
+        "alarms": circumstances.alarm_table(
+            a for a in store.alarms.between(start, end) if a.kind in PATIENCE
+        ),
+        "calibrations": circumstances.calibration_table(station, start, end),
+    }
+
+
+def _hours_without_records(period: Period) -> IntArray:
+    first = int(hour_ends(period.station, np.array(period.start + 1)))
+    return np.setdiff1d(np.arange(first, period.end + 1, HOUR), period.hours.end)
+
+
+def _account(period: Period, absent: IntArray) -> Table:
+    """Each hour under the first reason that applies to it."""
+    hours = period.hours
+    low_sun = f"night, or the sun under {90 - SCORED_ZENITH:g}\u00b0"
+    reasons = {
+        "scored": hours["scored"],
+        low_sun: hours["zenith"] >= SCORED_ZENITH,
+        "excluded in the configuration": hours["flags"] & int(Flag.EXCLUDED) != 0,
+        "no global reading": np.isnan(hours["ghi"]),
+        "no diffuse reading": np.isnan(hours["dhi"]),
+        "a record failed a quality check": hours["flags"] & int(DISQUALIFYING) != 0,
+        "global not above 0": hours["ghi"] <= 0,
+        f"not over, or under {SCORED_COVERAGE:.0%} of it has both readings": np.full(len(hours), True),
+    }
+    first = np.stack(list(reasons.values())).argmax(axis=0)
+    counts = dict(zip(reasons, np.bincount(first, minlength=len(reasons)).tolist(), strict=True))
+    dark = int(
+        (sun_over(absent, np.full(len(absent), HOUR), period.station.site).zenith >= SCORED_ZENITH).sum()
+    )
+    counts |= {"no records": len(absent) - dark, low_sun: counts[low_sun] + dark}
+    daylight = sum(counts.values()) - counts[low_sun]
+    rows: Rows = [
+        {
+            "reason": reason,
+            "hours": count,
+            "share_of_daylight": None if reason == low_sun else count / daylight,
+        }
+        for reason, count in counts.items()
+        if count
+    ]
+    columns = [Column("reason", "Verdict"), Column("hours", "Hours", ",d")]
+    return Table([*columns, Column("share_of_daylight", "Share of daylight hours", ".1%")], rows)

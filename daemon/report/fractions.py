@@ -1,0 +1,35 @@
+"""The diffuse fraction against the clearness index, as measured and as each model has it."""
+
+from collections.abc import Sequence
+
+from markupsafe import Markup
+
+from shadeball.daemon.exports.pages import Pen, draw_curves, fraction_plot
+from shadeball.daemon.pipeline.estimates import SCORED_ZENITH
+from shadeball.daemon.report.period import Period
+
+
+def with_all_curves(period: Period, pens: Sequence[Pen]) -> Markup:
+    plot = fraction_plot(
+        "Measured diffuse fraction against clearness index, with the models' curves", 960, 480, 0.1
+    )
+    plot.dots(period.scored["kt"], period.scored["kd"], "points")
+    draw_curves(plot, period.station, pens)
+    return plot.svg()
+
+
+def model_by_model(period: Period, models: Sequence[str]) -> dict[str, Markup]:
+    """Over the scored hours or, where there is none, over all with the sun well up."""
+    hours = period.hours
+    rows = (
+        period.scored
+        if len(period.scored)
+        else hours.take((hours["zenith"] < SCORED_ZENITH) & (hours["ghi"] > 0))
+    )
+    plots = {}
+    for model in models:
+        plot = fraction_plot(f"Diffuse fraction by {model}", 240, 200)
+        plot.dots(period.scored["kt"], period.scored["kd"], "behind", grain=2)
+        plot.dots(rows["kt"], rows[f"dhi_{model}"] / rows["ghi"], "modelled")
+        plots[model] = plot.svg()
+    return plots

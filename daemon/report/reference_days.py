@@ -1,0 +1,87 @@
+"""Measured against modelled hourly diffuse on the day that stands for each month, year beside year."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+
+import numpy as np
+from markupsafe import Markup
+
+from shadeball.daemon.exports.delimited import csv_series
+from shadeball.daemon.exports.pages import BRIGHTEST, Pen, clock_axis, draw_diffuse, sunlit_hours
+from shadeball.daemon.exports.svg import Axis, Plot
+from shadeball.daemon.exports.tables import W_M2
+from shadeball.daemon.pipeline.series import Series
+from shadeball.daemon.pipeline.sunshine import COMPLETE
+from shadeball.daemon.pipeline.totals import Totals
+from shadeball.daemon.report.period import MONTH_NAMES, Period
+from shadeball.daemon.times import date_of, day_of
+from shadeball.models.almanac import DAYS_BEFORE, MEAN_DAYS
+
+_DAY_OF_MONTH = (MEAN_DAYS - DAYS_BEFORE).tolist()  # Klein's (1977): 17 January, 16 February, ...
+
+
+@dataclass(frozen=True)
+class ReferenceDay:
+    """`date` is the day shown, and `wanted` its month's reference day."""
+
+    date: date
+    wanted: date
+    completeness: float
+    kt: float | None
+
+    @property
+    def title(self) -> str:
+        return f"{self.date.day} {MONTH_NAMES[self.date.month - 1]} {self.date.year}"
+
+
+def reference_days(period: Period) -> list[ReferenceDay]:
+    """For each month the nearest complete day, the earlier of two; failing that, the most complete."""
+    chosen = []
+    measured = [day for day, totals in sorted(period.totals.items()) if totals.ghi.completeness > 0]
+    for first, days in groupby(measured, lambda day: date_of(day).replace(day=1)):
+        wanted = first.replace(day=_DAY_OF_MONTH[first.month - 1])
+        shares = {day: _shares(period, period.totals[day]) for day in days}
+        *_, day = min(
+            (-min(both, COMPLETE), -min(ghi, COMPLETE), abs(day - day_of(wanted)), day)
+            for day, (both, ghi) in shares.items()
+        )
+        chosen.append(ReferenceDay(date_of(day), wanted, shares[day][0], period.totals[day].kt))
+    return chosen
+
+
+def _shares(period: Period, totals: Totals) -> tuple[float, float]:
+    """The completeness of all the station's sensors together, and of the global one."""
+    return (totals.beam if period.station.dhi else totals.ghi).completeness, totals.ghi.completeness
+
+
+def curves_csv(period: Period, days: Sequence[ReferenceDay], decimal_comma: bool) -> bytes:
+    shown = np.isin(period.days_of(period.hours), [day_of(day.date) for day in days])
+    rows = period.hours.take(shown)
+    dates = period.days_of(rows).astype("datetime64[D]").astype("U10")
+    return csv_series(Series(rows.end, {"date": dates, **rows.columns}), decimal_comma)
+
+
+def panels(
+    period: Period, days: Sequence[ReferenceDay], pens: Sequence[Pen]
+) -> list[list[tuple[ReferenceDay, Markup]]]:
+    """By calendar month, then by year. A month's panels share their axes."""
+    station, months = period.station, []
+    years = max(Counter(day.date.month for day in days).values(), default=0)
+    width = 320 if years == 3 else 240  # rows have three or four panels
+    for _, group in groupby(sorted(days, key=lambda day: day.date.month), lambda day: day.date.month):
+        curves = [(day, period.day(day_of(day.date)), station.day_start(day_of(day.date))) for day in group]
+        first, last = zip(*(sunlit_hours(rows, midnight) for _, rows, midnight in curves), strict=True)
+        x = clock_axis(station, min(first), max(last), 3)
+        every = Series.merged([rows for _, rows, _ in curves])
+        drawn = np.append(every.estimates(station.model_names), every["dhi"]).clip(0)
+        y = Axis.around(f"Diffuse ({W_M2})", drawn, BRIGHTEST, steps=4)
+        month = []
+        for day, rows, midnight in curves:
+            plot = Plot(f"Hourly diffuse on {day.title}", x, y, width, 200)
+            draw_diffuse(plot, rows, midnight, pens)
+            month.append((day, plot.svg()))
+        months.append(month)
+    return months
