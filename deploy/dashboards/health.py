@@ -15,8 +15,8 @@ from shadeball.deploy.dashboards.panels import (
 )
 
 _FLAGS_BY_BIT = (
-    "ghi_impossible dhi_impossible ghi_rare dhi_rare diffuse_ratio ball_off_sun ghi_low dhi_low dhi_above_ghi "
-    "ghi_stuck dhi_stuck ghi_at_night dhi_at_night excluded repeated"
+    "ghi_impossible dhi_impossible ghi_rare dhi_rare diffuse_ratio ball_off_sun ghi_low dhi_low "
+    "dhi_above_ghi ghi_stuck dhi_stuck ghi_at_night dhi_at_night excluded repeated"
 )
 
 

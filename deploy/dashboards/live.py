@@ -94,7 +94,7 @@ def live() -> Json:
         ),
         graph(
             "Clearness and diffuse fraction",
-            "kt is global over extraterrestrial, and may exceed 1 at the edge of a cloud. kd is diffuse over global.",
+            "kt: global over extraterrestrial, above 1 at times near a cloud. kd: diffuse over global.",
             [means("irradiance", {"kt": "kt", "kd": "kd"})],
             "none",
             (8, 9),
