@@ -16,7 +16,7 @@ def floats(*columns: ArrayLike) -> tuple[Array, ...]:
 
 
 def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
-    """The polynomial with these coefficients, constant first. On short arrays far quicker than numpy's own."""
+    """The polynomial with these coefficients, constant first. On short arrays far quicker than numpy's."""
     result = x * 0.0 + coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         result *= x

@@ -7,9 +7,10 @@ from numpy.polynomial.polynomial import polyfit
 from numpy.typing import ArrayLike
 
 from shadeball.models import almanac
-from shadeball.models.arrays import Array, floats
+from shadeball.models.arrays import Array, IntArray, floats
+from shadeball.models.ephemeris import DAY
 from shadeball.models.sky import Sky
-from shadeball.models.sun import HOUR, SOLAR_CONSTANT, eccentricity
+from shadeball.models.sun import HOUR, SOLAR_CONSTANT, Sun, eccentricity, solar_clock
 
 HIGHEST = 2500.0  # m: the top of Hottel's fit
 
@@ -69,31 +70,36 @@ def ghi_clear(sky: Sky) -> Array:
 
 def ghi_bakirci(sky: Sky) -> Array:
     """The mean of Bakirci's sine over each row's interval, in W/m2, from the site's monthly quadratics."""
-    sun = sky.sun
+    site, up = sky.site, np.flatnonzero(sky.sun.ghi_extra > 0)
+    noon, length = _year(site.latitude, site.altitude).take(_common_day(sky.sun, up) - 1, axis=1)
+    seconds = sky.interval[up]
+    middle, _ = solar_clock(sky.end[up] - seconds / 2, site)
+    hours, since_midnight = seconds / HOUR, (middle - sky.sun.solar_day[up] * DAY) / HOUR
+    area = _area_until(since_midnight + hours / 2, length) - _area_until(since_midnight - hours / 2, length)
     result = np.zeros(len(sky.end))
-    up = np.flatnonzero(sun.ghi_extra > 0)
-    if not len(up):
-        return result
-    day = sun.solar_day[up]
-    first = int(day.min())
-    noon, length = _days(sky.site.latitude, sky.site.altitude, first, int(day.max()))[:, day - first]
-    hours = sky.interval[up] / HOUR
-    # Around sunrise and sunset the sun's time is that of the interval's sunlit part, so this part is shorter.
-    sunlit = hours * np.minimum(sun.ghi_extra[up] / (sun.dni_extra[up] * sun.cos_zenith[up]), 1.0)
-    start = ((sun.solar_time[up] - 12 - sunlit / 2) / length).clip(-0.5, 0.5)
-    stop = ((sun.solar_time[up] - 12 + sunlit / 2) / length).clip(-0.5, 0.5)
-    result[up] = noon * length / (np.pi * hours) * (np.sin(np.pi * stop) - np.sin(np.pi * start))
+    result[up] = noon * length / (np.pi * hours) * np.maximum(area, 0.0)
     return result
 
 
-def _days(latitude: float, altitude: float, first: int, last: int) -> Array:
-    """Imax and the day's length in hours, for the days `first` to `last` since 1970."""
-    dates = np.arange(first, last + 1).astype("datetime64[D]")
-    return _year(latitude, altitude)[:, almanac.common_day(dates) - 1]
+def _area_until(solar_time: Array, length: Array) -> Array:
+    """The integral of the day's half sine, which is 2 a day. Under the midnight sun an interval spans two."""
+    days = np.floor(solar_time / 24)
+    return 2 * days + np.sin(np.pi * ((solar_time - 24 * days - 12) / length).clip(-0.5, 0.5))
+
+
+def _common_day(sun: Sun, rows: IntArray) -> IntArray:
+    """The calendar is slow, and a batch has far fewer days than rows."""
+    day = sun.solar_day[rows]
+    if not len(day):
+        return day
+    first = day.min()
+    numbers: IntArray = almanac.common_day(np.arange(first, day.max() + 1).astype("datetime64[D]"))
+    return numbers[day - first]
 
 
 @lru_cache(maxsize=64)
 def _year(latitude: float, altitude: float) -> Array:
+    """Imax and the day's length in hours, for the 365 days."""
     day = np.arange(1, 366)
     month = np.searchsorted(almanac.DAYS_BEFORE, day)
     noon = fitted_noon(monthly_quadratics(latitude, altitude), month, day - almanac.DAYS_BEFORE[month - 1])

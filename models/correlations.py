@@ -24,8 +24,8 @@ def pieces(kt: ArrayLike, breaks: Sequence[float], *polynomials: Sequence[float]
     """One polynomial in kt, constant first, for each range; a break belongs to the range below it."""
     (kt,) = floats(kt)
     kd = polynomial(kt, polynomials[0])
-    for limit, coefficients in zip(breaks, polynomials[1:], strict=True):
-        kd = np.where(kt > limit, polynomial(kt, coefficients), kd)
+    for limit, terms in zip(breaks, polynomials[1:], strict=True):
+        kd = np.where(kt > limit, polynomial(kt, terms) if len(terms) > 1 else terms[0], kd)
     return np.asarray(kd.clip(0.0, 1.0))
 
 

@@ -13,7 +13,7 @@ _DELTA_T = 69.0  # s by which dynamical time leads UTC; a minute's error moves t
 _GRID = 21_600  # s between nodes; a straight line between two is off by under 0.0001 degrees
 _NODES_CACHED = 256
 
-# Pulls of Venus (two), Jupiter and the Moon, and a long-period term: degrees, phase at 1900.0, rate a century.
+# Venus (twice), Jupiter, the Moon and a long-period term: degrees, phase at 1900.0, rate a century.
 _PERTURBATIONS = (
     (0.00134, 243.23, 22518.7541),
     (0.00154, 306.57, 45037.5082),
@@ -24,7 +24,7 @@ _PERTURBATIONS = (
 
 
 def declination_and_equation(time: Array) -> tuple[Array, Array]:
-    """Declination in radians and apparent less mean solar time in seconds, at UTC seconds since 1970.
+    """The declination's sine, and apparent less mean solar time in seconds, at UTC seconds since 1970.
 
     They are interpolated on a grid that is fixed in time, so no value depends on the others asked for.
     """
@@ -32,12 +32,12 @@ def declination_and_equation(time: Array) -> tuple[Array, Array]:
         return time, time
     first, last = int(time.min() // _GRID) // _NODES_CACHED, int(time.max() // _GRID) // _NODES_CACHED
     if last - first <= 1:
-        nodes, declination, equation = _table(first)
+        nodes, sine, equation = _table(first)
     else:
         before = np.unique(time // _GRID)
         nodes = np.union1d(before, before + 1) * _GRID
-        declination, equation = _meeus(nodes)
-    return np.interp(time, nodes, declination), np.interp(time, nodes, equation)
+        sine, equation = _meeus(nodes)
+    return np.interp(time, nodes, sine), np.interp(time, nodes, equation)
 
 
 @lru_cache(maxsize=2)
@@ -66,4 +66,4 @@ def _meeus(time: Array) -> tuple[Array, Array]:
     right_ascension = np.degrees(np.arctan2(np.cos(obliquity) * np.sin(apparent), np.cos(apparent)))
     mean_sun = 280.46061837 + 0.98564736629 * days + nutation * np.cos(obliquity)
     equation = (mean_sun - right_ascension + 180) % 360 - 180
-    return np.arcsin(np.sin(obliquity) * np.sin(apparent)), equation * (DAY / 360)
+    return np.sin(obliquity) * np.sin(apparent), equation * (DAY / 360)

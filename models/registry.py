@@ -39,8 +39,7 @@ def diffuse(sky: Sky, fraction: Array) -> Array:
 
     A sunlit row for which a model gives no fraction counts as all diffuse.
     """
-    light = np.where(sky.lit, np.maximum(sky.ghi, 0.0), np.where(np.isfinite(sky.ghi), 0.0, np.nan))
-    return light * np.maximum(np.fmin(fraction, 1.0), 0.0)
+    return sky.light * np.maximum(np.fmin(fraction, 1.0), 0.0)
 
 
 def kt_model(name: str, curve: Callable[[Array], Array], source: str, step: str = "1 h") -> Model:

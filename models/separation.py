@@ -106,9 +106,9 @@ def brl(
 def engerer2(
     kt: ArrayLike, zenith: ArrayLike, solar_time: ArrayLike, kt_clear: ArrayLike, interval: ArrayLike = 60
 ) -> Array:
-    """Engerer's (2015) logistic curve with a term for cloud enhancement, refitted by Bright and Engerer (2019).
+    """A logistic curve with a term for cloud enhancement, as refitted by Bright and Engerer (2019).
 
-    The coefficients are those of 1, 5, 10, 15, 30 or 60 minutes, whichever is nearest `interval` (s) by ratio.
+    The coefficients are those of 1, 5, 10, 15, 30 or 60 minutes: the nearest to `interval` (s) by ratio.
     """
     kt, zenith, solar_time, kt_clear, interval = floats(kt, zenith, solar_time, kt_clear, interval)
     c, b0, b1, b2, b3, b4, b5 = _ENGERER2_SETS.take(np.searchsorted(_ENGERER2_BORDERS, interval), axis=1)
@@ -144,7 +144,7 @@ def starke(
     persistence: ArrayLike,
     climate: str = "C",
 ) -> Array:
-    """For one minute: BRL's form by climate, with a second curve for cloud enhancement (Starke et al. 2021)."""
+    """For one minute: BRL's form by climate, and a second for cloud enhancement (Starke et al. 2021)."""
     check_climate(climate)
     kt, zenith, kt_clear = floats(kt, zenith, kt_clear)
     predictors = floats(1.0, kt, solar_time, 90 - zenith, kt_day, persistence, ghi_clear, kt_hour)

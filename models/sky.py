@@ -60,6 +60,11 @@ class Sky:
         return result
 
     @cached_property
+    def light(self) -> Array:
+        """The ghi that a model divides, for every row: 0 at night and for a negative reading."""
+        return np.where(self.lit, np.maximum(self.ghi, 0.0), np.where(np.isfinite(self.ghi), 0.0, np.nan))
+
+    @cached_property
     def now(self) -> Conditions:
         """Each lit row's own interval."""
         sun, rows = self.sun, self._rows

@@ -15,6 +15,8 @@ HOUR = 3600
 _TURN = 2 * math.pi / DAY  # radians of hour angle a second
 _PARALLAX = 4.26e-5  # radians by which the sun on the horizon is lower than seen from the Earth's centre
 _LEAST_COSINE = 1e-9
+# The last days of the years, in days since 1970, over all times that nanoseconds in 64 bits can hold.
+_EVES = np.arange("1677", "2264", dtype="datetime64[Y]").astype("datetime64[D]").astype(np.int64) - 1
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def check_latitude(latitude: float) -> None:
 
 @dataclass(frozen=True)
 class Sun:
-    """One entry an interval. Angles and times are those of its middle, or of the middle of its sunlit part."""
+    """One entry an interval. Angles and times are those of the middle of its sunlit part, or of all of it."""
 
     zenith: Array  # degrees, without refraction; under 90 exactly where ghi_extra is above 0
     cos_zenith: Array
@@ -69,7 +71,7 @@ def eccentricity(day_of_year: IntArray | Array) -> Array:
 def sun_over(end: IntArray, interval: IntArray, site: Site) -> Sun:
     """The sun for intervals of up to a day, given by their ends (UTC seconds since 1970) and lengths (s).
 
-    Where the sun sets and rises again within one interval, the longer of the two sunlit parts gives the zenith.
+    Where the sun sets and rises again within one interval, the longer sunlit part gives the zenith.
     """
     middle = end - interval / 2
     clock, a, b, cosine = _position(middle, site)
@@ -105,7 +107,7 @@ def sun_over(end: IntArray, interval: IntArray, site: Site) -> Sun:
 
 
 def daylight(time: int, site: Site) -> tuple[float, float]:
-    """UTC seconds between which all the sunlight of the solar day around `time` falls, with minutes to spare."""
+    """UTC seconds between which all sunlight of the solar day around `time` falls, with time to spare."""
     clock = float(_position(np.array([float(time)]), site)[0][0])
     noon = time - clock % DAY + DAY / 2
     _, a, b, _ = _position(np.array([noon]), site)
@@ -114,15 +116,19 @@ def daylight(time: int, site: Site) -> tuple[float, float]:
     return noon - reach, noon + reach
 
 
+def solar_clock(time: Array, site: Site) -> tuple[Array, Array]:
+    """Apparent solar time in seconds since 1970, and the sine of the declination, at UTC seconds."""
+    sine, equation = declination_and_equation(time)
+    return time + site.longitude * (DAY / 360) + equation, sine
+
+
 _DNI_EXTRA = SOLAR_CONSTANT * eccentricity(np.arange(367))
 
 
 def _position(time: Array, site: Site) -> tuple[Array, Array, Array, Array]:
     """Apparent solar time in seconds since 1970, then a, b and cos z = a + b cos(hour angle)."""
-    declination, equation = declination_and_equation(time)
-    clock = time + site.longitude * (DAY / 360) + equation
+    clock, sine = solar_clock(time, site)
     latitude = math.radians(site.latitude)
-    sine = np.sin(declination)
     a = math.sin(latitude) * sine
     b = math.cos(latitude) * np.sqrt(1 - sine * sine)
     cosine = a - b * np.cos((clock - np.floor(clock / DAY) * DAY) * _TURN)
@@ -131,7 +137,7 @@ def _position(time: Array, site: Site) -> tuple[Array, Array, Array, Array]:
 
 
 def _sunlit_part(a: Array, b: Array, angle: Array, half: Array) -> tuple[Array, Array]:
-    """The mean of max(cos z, 0) over hour angles `angle` +- `half`, and the middle of the longest sunlit part."""
+    """The mean of max(cos z, 0) over hour angles `angle` +- `half`, and the longest sunlit part's middle."""
     sunset = np.arccos((-a / b).clip(-1.0, 1.0))
     noons = np.array([[-2 * math.pi], [0.0], [2 * math.pi]])
     start = np.maximum(angle - half, noons - sunset)
@@ -139,9 +145,8 @@ def _sunlit_part(a: Array, b: Array, angle: Array, half: Array) -> tuple[Array, 
     width, centre = stop - start, (start + stop) / 2
     integral = (a * width + 2 * b * np.cos(centre) * np.sin(width / 2)).sum(axis=0)
     longest = centre[width.argmax(axis=0), np.arange(len(a))]
-    return np.maximum(integral, 0.0) / (2 * half), np.where(
-        (integral > 0) & (sunset < math.pi), longest, angle
-    )
+    partly_lit = (integral > 0) & (sunset < math.pi)
+    return np.maximum(integral, 0.0) / (2 * half), np.where(partly_lit, longest, angle)
 
 
 def _mean_of_hours(end: IntArray, interval: IntArray, site: Site) -> Array:
@@ -154,10 +159,5 @@ def _mean_of_hours(end: IntArray, interval: IntArray, site: Site) -> Array:
 
 
 def _day_of_year(day: IntArray) -> IntArray:
-    if not len(day):
-        return day
-    # The calendar is slow, and a batch has far fewer days than rows.
-    first = day.min()
-    dates = np.arange(first, day.max() + 1).astype("datetime64[D]")
-    numbers: IntArray = (dates - dates.astype("datetime64[Y]")).astype(np.int64) + 1
-    return numbers[day - first]
+    """numpy's calendar is ten times slower."""
+    return day - _EVES[np.searchsorted(_EVES, day) - 1]

@@ -77,7 +77,7 @@ def compare_sunshine(rows: Sunshine, scored_from: int | None = None) -> Comparis
     except TooLittleData as error:
         reasons = dict.fromkeys([*ANGSTROM_NAMES.values(), MEANLIN], str(error))
         return Comparison(estimates, scores, {}, None, {}, reasons)
-    fitted, unfitted = _fit_all(rows.take(rows.year < year))
+    fitted, unfitted = fit_all(rows.take(rows.year < year))
     estimates |= {name: model.estimate(rows) for name, model in fitted.items()}
     held_out = _ranked(estimates, np.where(rows.year >= year, rows.measured, np.nan)) if fitted else {}
     return Comparison(estimates, scores, fitted, year if fitted else None, held_out, unfitted)
@@ -107,7 +107,8 @@ def _first_held_out(rows: Sunshine, wanted: int | None) -> int:
     return min(possible, key=lambda year: abs(earlier[year] / len(years) - _FITTED_SHARE))
 
 
-def _fit_all(rows: Sunshine) -> tuple[dict[str, Regression | MeanLin], dict[str, str]]:
+def fit_all(rows: Sunshine) -> tuple[dict[str, Regression | MeanLin], dict[str, str]]:
+    """The fitted models that these rows settle, and for each of the others why not."""
     fitted: dict[str, Regression | MeanLin] = {}
     unfitted = {}
     for degree, name in (*ANGSTROM_NAMES.items(), (None, MEANLIN)):
