@@ -2,7 +2,7 @@
 
 import { Refused, address, get } from "./api.js";
 import { $, element, figure, fill } from "./dom.js";
-import { dateText, number, seconds, timeOfDay } from "./format.js";
+import { dateText, flagText, number, seconds, timeOfDay } from "./format.js";
 
 const TOTALS = [
   ["ghi", "Global", "kWh/m²", 2],
@@ -61,9 +61,11 @@ function showTotals(station, { totals, finished }) {
 }
 
 function showFlagged(day) {
-  const clock = (iso) => timeOfDay(seconds(iso) - seconds(day.from));
-  const period = ({ from, to, flags }) =>
-    element("li", {}, element("time", {}, `${from < day.from ? "00:00" : clock(from)}–${clock(to)}`), flags.join(", "));
+  const clock = (iso) => timeOfDay(Math.max(seconds(iso) - seconds(day.from), 0));
+  const period = ({ from, to, flags }) => {
+    const time = element("time", {}, `${clock(from)}–${clock(to)}`);
+    return element("li", { title: flags.join(", ") }, time, flags.map(flagText).join(", "));
+  };
   fill($("#flagged"), day.flagged.length ? day.flagged.map(period) : [element("li", { className: "quiet" }, "None")]);
 }
 

@@ -23,6 +23,18 @@ export const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? 
 
 export const words = (name) => name.replaceAll("_", " ");
 
+const FLAG_WORDS = {
+  ghi: "global",
+  dhi: "diffuse",
+  rare: "outside its usual range",
+  low: "too low",
+  at_night: "reads light at night",
+  diffuse_ratio: "diffuse exceeds global",
+};
+
+export const flagText = (flag) =>
+  words(flag.replace(/diffuse_ratio|[gd]hi|rare$|low$|at_night$/g, (part) => FLAG_WORDS[part]));
+
 export function duration(length) {
   const units = [[365.25 * DAY, "years"], [DAY, "days"], [HOUR, "h"], [60, "min"]];
   const [size, name] = units.find(([size]) => Math.abs(length) >= 2 * size) ?? [1, "s"];
@@ -40,9 +52,11 @@ export function dateText(date, options = {}) {
   return new Date(date).toLocaleDateString("en-GB", parts).replace(",", "");
 }
 
+/** Midnight belongs to the day that it ends, as the record stamped then does. */
 export function moment(iso, station) {
   const local = seconds(iso) + station.utc_offset_seconds;
-  return `${dateText(local * 1000)}, ${timeOfDay(((local % DAY) + DAY) % DAY)}`;
+  const midnight = (Math.ceil(local / DAY) - 1) * DAY;
+  return `${dateText(midnight * 1000)}, ${timeOfDay(local - midnight)}`;
 }
 
 export const addDays = (date, days) => new Date(Date.parse(date) + days * DAY * 1000).toISOString().slice(0, 10);

@@ -1,7 +1,7 @@
 // The head of the page: is the station healthy, what is the sky doing, which model is best.
 
 import { $, element, figure, fill, svg, toggle } from "./dom.js";
-import { WATTS, count, duration, moment, number, signed, words } from "./format.js";
+import { WATTS, count, duration, flagText, moment, number, signed, words } from "./format.js";
 import { periodText, scoredModels, whyUnscored } from "./ranking.js";
 
 const RING = "M2 12a10 10 0 1 0 20 0a10 10 0 1 0-20 0";
@@ -60,7 +60,8 @@ export function showHeader({ stations, station, statuses, status }, change) {
 export function showHealth({ station, status, influxdb }) {
   const [tone, headline] = verdict(status);
   const link = { up: "The logger answers", unknown: "Waiting for the logger", none: "No logger: files only" };
-  const notes = [link[status.link] ?? status.link_error, `${count(status.records, "record")} archived`];
+  const told = status.alarms.some(({ kind }) => kind === "link");
+  const notes = [link[status.link] ?? (told ? "The logger does not answer" : status.link_error), `${count(status.records, "record")} archived`];
   if (status.recomputing) notes.push(`computing ${count(status.days_to_compute, "day")}`);
   const clock = status.clock_error_seconds;
   const figures = [
@@ -91,7 +92,7 @@ export function showSky({ station, sky }) {
   showTile("#sky", {
     icon: sky.condition === "unknown" ? "warning" : sky.condition,
     headline: CONDITIONS[sky.condition],
-    note: [...notes, sky.flags.length && `flagged ${sky.flags.join(", ")}`].filter(Boolean).join(" · "),
+    note: [...notes, sky.flags.length && `flagged: ${sky.flags.map(flagText).join(", ")}`].filter(Boolean).join(" · "),
     figures: [
       figure("Global", number(sky.ghi), WATTS),
       figure(modelled ? "Diffuse, model" : "Diffuse", number(sky.dhi_best), WATTS),

@@ -11,12 +11,13 @@ import { CLOUD_DAYS, showScatter } from "./scatter.js";
 import { showTimeline } from "./timeline.js";
 
 const REFRESH_MS = 3000;
+const CLICK_MS = 600;
 
 // These are kept in the address, so that a view can be bookmarked. null follows the newest and the best.
 const BOOKMARKED = { station: null, date: null, window: "30d", step: "record", cloud: "day", models: null };
 
 const view = { ...BOOKMARKED, zoom: null, wholeDay: false, hidden: [] };
-let data, slots = [], shown = [], timer, loading = false, outdated = false;
+let data, slots = [], shown = [], timer, loading = false, outdated = false, clickEnds = 0;
 
 function readAddress() {
   const given = new URLSearchParams(location.search);
@@ -68,6 +69,7 @@ function show() {
   shown = parts;
   const models = view.models?.filter((name) => Object.hasOwn(data.ranking.models, name));
   slots = assignSlots(slots, models ?? defaultModels(data));
+  $("main").classList.toggle("no-records", !data.status.records);
   showSky(data);
   showBest(data);
   showDay(data, change);
@@ -95,14 +97,17 @@ async function refresh() {
     const cause = error instanceof Refused ? `The daemon says: ${error.message}` : "The daemon does not answer.";
     trouble = `${cause} What is shown may be out of date. The page keeps trying.`;
   }
-  loading = false;
   const rest = Math.min(Math.max(REFRESH_MS, 4 * (performance.now() - began)), 10 * REFRESH_MS);
+  // A control that is replaced between the press and the release loses its click.
+  if (clickEnds > performance.now()) await new Promise((resume) => setTimeout(resume, CLICK_MS));
+  loading = false;
   timer = setTimeout(() => document.hidden || refresh(), outdated ? 0 : rest);
   showTrouble(trouble);
   if (!trouble) show();
 }
 
 function change(choices) {
+  clickEnds = 0;
   Object.assign(view, choices);
   writeAddress();
   if (["station", "date", "window", "step", "cloud"].some((name) => name in choices)) refresh();
@@ -115,7 +120,9 @@ function redraw() {
   if (!$("#trouble").hidden) showUnreachable();
 }
 
+document.addEventListener("pointerdown", () => (clickEnds = performance.now() + CLICK_MS));
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+addEventListener("resize", redraw);
 readAddress();
 refresh();

@@ -1,4 +1,5 @@
 // How each series is drawn. A model has a dash pattern as well as a colour, so colour is never the only clue.
+// Of two lines, the one with less `depth` is on top.
 
 import { svg } from "./dom.js";
 
@@ -8,13 +9,13 @@ export const MOST_MODELS = DASHES.length;
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
-export const modelPen = (slot) => ({ stroke: `model-${slot}`, width: 1.6, dash: DASHES[slot] });
+export const modelPen = (slot) => ({ stroke: `model-${slot}`, width: 1.6, dash: DASHES[slot], depth: slot });
 
 export const PENS = {
-  ghi: { stroke: "sun", fill: "sun-wash", width: 1.6 },
-  dhi: { stroke: "ink", width: 2.2 },
-  ghi_clear: { stroke: "clear", width: 1.2, dash: [6, 4] },
-  ghi_bakirci: { stroke: "clear", width: 1.4, dash: [1.5, 3] },
+  ghi: { stroke: "sun", fill: "sun-wash", width: 1.6, depth: 11 },
+  dhi: { stroke: "ink", width: 2.2, depth: 10 },
+  ghi_clear: { stroke: "clear", width: 1.2, dash: [6, 4], depth: 12 },
+  ghi_bakirci: { stroke: "clear", width: 1.4, dash: [1.5, 3], depth: 12 },
   others: { area: "others" },
   otherCurves: { stroke: "others-line", width: 1 },
   flagged: { area: "flag", hatch: "flag-line" },

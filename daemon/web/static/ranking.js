@@ -17,12 +17,15 @@ const COLUMNS = [
 /** [name, scores], best first. */
 export const scoredModels = (ranking) => Object.entries(ranking.models).filter(([, { rmse }]) => rmse != null);
 
-/** The two best, and the best of those that need only kt. With no scores, the one that stands in for the sensor. */
+/** The two best and the next that needs only kt. With no scores, the sensor's stand-in and the classic. */
 export function defaultModels({ station, ranking, sky }) {
   const ranked = Object.keys(ranking.models);
-  const leaders = scoredModels(ranking).length ? ranked.slice(0, 2) : [sky?.best_source];
-  const simple = ranked.find((name) => station.curves.kd[name] && !leaders.includes(name));
-  return [...leaders, simple].filter((name) => ranked.includes(name));
+  if (!scoredModels(ranking).length) {
+    const usual = [sky?.best_source, "erbs"].filter((name) => ranked.includes(name));
+    return usual.length ? usual : ranked.slice(0, 1);
+  }
+  const simple = ranked.slice(2).find((name) => Object.hasOwn(station.curves.kd, name));
+  return [...ranked.slice(0, 2), simple].filter(Boolean);
 }
 
 export function whyUnscored({ station, status }) {
@@ -42,6 +45,7 @@ export function showRanking(data, view, slots, change) {
   const labels = Object.fromEntries(windows.map((name) => [name, name.replace(/(\d)(\D)/, "$1 $2").replace("all", "All")]));
   choices($("#window"), labels, view.window, (window) => change({ window }));
   choices($("#step"), STEPS, view.step, (step) => change({ step }));
+  $("#ranking h2").textContent = station.measures_diffuse ? "Ranking" : "Models";
   $("#ranking .controls").hidden = !station.measures_diffuse;
   $("#auto-models").hidden = !view.models;
   $("#auto-models").onclick = () => change({ models: null });

@@ -20,36 +20,37 @@ export function showScatter({ station, day, hours }, view, slots, change) {
   const rows = columns?.time.map((_, i) => i).filter(usable) ?? [];
   points = station.measures_diffuse ? rows.map((i) => [columns.kt[i], columns.kd[i]]) : [];
 
-  const { kt, kd } = station.curves;
+  const { kt } = station.curves;
+  const kd = new Map(Object.entries(station.curves.kd));
   const models = drawnModels(slots).map(({ name, pen }) => ({ name, pen: { ...pen, width: 2.2 } }));
-  const others = Object.keys(kd).filter((name) => !slots.includes(name));
+  const others = [...kd.keys()].filter((name) => !slots.includes(name));
   const legend = [
     points.length && [PENS.points, `Measured, ${count(points.length, view.cloud === "month" ? "hour" : "point")}`],
-    ...models.map(({ name, pen }) => [pen, kd[name] ? name : `${name} *`]),
+    ...models.map(({ name, pen }) => [pen, kd.has(name) ? name : `${name} *`]),
     others.length && [PENS.otherCurves, "Other models of kt alone"],
   ];
   fill($("#scatter-legend"), legend.map((entry) => entry && element("span", {}, swatch(entry[0]), entry[1])));
-  $("#scatter-note").textContent = models.some(({ name }) => !kd[name])
+  $("#scatter-note").textContent = models.some(({ name }) => !kd.has(name))
     ? "* Uses more than kt, so it has no single curve: the line is the mean of its estimates in each 0.05 of kt."
     : "";
 
   // x runs on past the curves, for the points of a sun that shines beside bright clouds.
   const x = [...kt, ...kt.slice(1).map((value) => value + 1)];
   const padded = (curve) => x.map((_, i) => curve[i] ?? null);
-  const line = ({ name }) => padded(kd[name] ?? binnedMeans(columns, rows, name));
+  const line = ({ name }) => padded(kd.get(name) ?? binnedMeans(columns, rows, name));
   const series = [...others.map(() => PENS.otherCurves), ...models.map(({ pen }) => pen)];
   const tenths = (_, ticks) => ticks.map((tick) => number(tick, 1));
   const options = {
     series: [{}, ...series.map((pen) => ({ ...seriesOptions(pen), spanGaps: true }))],
     scales: { x: { time: false, range: () => [0, reach(0, 1)] }, y: { range: () => [0, reach(1, 1.08)] } },
     axes: [
-      axis("Clearness index kt, global / extraterrestrial (ratio)", { size: 24, incrs: [0.1, 0.2, 0.5], values: tenths }),
+      axis("Clearness index kt, global / extraterrestrial (ratio)", { size: 24, gap: 7, incrs: [0.1, 0.2, 0.5], values: tenths }),
       axis("Diffuse fraction kd (ratio)", { size: 42, incrs: [0.2, 0.5], values: tenths }),
     ],
     cursor: { show: false },
     hooks: { drawAxes: [drawPoints] },
   };
-  chart.draw(options, [x, ...others.map((name) => padded(kd[name])), ...models.map(line)]);
+  chart.draw(options, [x, ...others.map((name) => padded(kd.get(name))), ...models.map(line)]);
 }
 
 const reach = (coordinate, least) => Math.min(Math.max(least, ...points.map((point) => point[coordinate] + 0.02)), 2);

@@ -2,12 +2,13 @@
 
 import { Chart, axis, within } from "./chart.js";
 import { $, element, fill, toggle } from "./dom.js";
-import { DAY, HOUR, WATTS, number, seconds, signed, timeOfDay } from "./format.js";
+import { DAY, HOUR, WATTS, flagText, number, seconds, signed, timeOfDay } from "./format.js";
 import { PENS, colour, drawnModels, seriesOptions, swatch } from "./pens.js";
+import { envelope, meanStep, rowsOf } from "./rows.js";
 
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720].map((minutes) => minutes * 60);
 const NARROWEST_ZOOM = 600;
-const BEHIND = { ghi_clear: "Clear sky, Hottel", ghi_bakirci: "Clear sky, Bakirci", ghi: "Global" };
+const AXIS_PIXELS = 76;
 
 const irradiance = new Chart($("#irradiance"));
 const deviation = new Chart($("#deviation"));
@@ -20,57 +21,52 @@ export function showTimeline({ station, day }, view, slots, change) {
   $("#deviation-part").hidden = !station.measures_diffuse;
   if (!day.columns) return;
 
-  const midnight = seconds(day.from);
-  const rows = withGaps(day.columns, midnight);
-  const since = (iso) => seconds(iso) - midnight;
+  scene = { ...frame(day, view), change };
+  const secondsPerPixel = (scene.range[1] - scene.range[0]) / Math.max(irradiance.size().width - AXIS_PIXELS, 1);
+  const step = meanStep(day.columns, secondsPerPixel);
+  const rows = rowsOf(day.columns, seconds(day.from), step);
+  const means = step || day.averaged ? `, ${step / 60 || 1}-minute means` : "";
+  const crowded = (step || day.columns.interval.at(-1)) < 2 * secondsPerPixel;
+  const shared = { rows, xLabel: `Logger time (UTC${station.utc_offset})${means}`, weight: crowded ? 0.7 : 1 };
+
+  const own = (key, label) => ({ key, label, pen: PENS[key], column: day.columns[key] });
+  const measured = [own("ghi", "Global"), ...(station.measures_diffuse ? [own("dhi", "Diffuse, measured")] : [])];
+  const clear = [own("ghi_clear", "Clear sky, Hottel"), own("ghi_bakirci", "Clear sky, Bakirci")];
+  const models = drawnModels(slots).map(({ name, pen }) => ({ label: name, pen, column: day.columns[`dhi_${name}`] }));
+  const every = station.models.map(({ name }) => day.columns[`dhi_${name}`]);
+  const range = every.length > models.length && own("others", `Range of all ${every.length} models`);
+  const shown = (line) => !view.hidden.includes(line.key);
+  const spread = range && shown(range) ? every : [];
+
+  showSpanButton(view, change);
+  const shading = scene.flagged.length && { label: "Flagged", pen: PENS.flagged };
+  showLegend("#legend", [...measured, ...clear, shading], view, change);
+  showLegend("#model-legend", [{ label: "Modelled diffuse:" }, ...models, range], view, change);
+  const lines = [...measured, ...models, ...clear].filter(shown);
+  draw(irradiance, lines, spread, { ...shared, yLabel: `Irradiance (${WATTS})`, text: number, scale: fromZero });
+  if (!station.measures_diffuse) return;
+  const { scored, dhi } = day.columns;
+  const error = (column) => column.map((value, i) => (scored[i] && value != null ? value - dhi[i] : null));
+  const errors = models.map((line) => ({ ...line, column: error(line.column) }));
+  const style = { ...shared, yLabel: `Deviation (${WATTS})`, text: signed, scale: aroundZero };
+  draw(deviation, errors, spread.map(error), style);
+}
+
+function frame(day, view) {
+  const since = (iso) => seconds(iso) - seconds(day.from);
   const flagged = day.flagged.map(({ from, to, flags }) => ({ from: since(from), to: since(to), flags }));
   const sunlit = day.daylight && [since(day.daylight.from), since(day.daylight.to)];
-  scene = { flagged, range: view.zoom ?? (view.wholeDay ? [0, DAY] : daylightRange(sunlit, rows.x)), change };
-  showSpanButton(view, change);
-
-  const models = drawnModels(slots).map(({ name, pen }) => ({ label: name, pen, values: rows[`dhi_${name}`] }));
-  const every = station.models.map(({ name }) => rows[`dhi_${name}`]);
-  const spread = every.length > models.length && !view.hidden.includes("others") ? envelope(every) : [];
-  const own = (key, label) => ({ key, label, pen: PENS[key], values: rows[key] });
-  const behind = Object.entries(BEHIND).map(([key, label]) => own(key, label));
-  const measured = station.measures_diffuse ? [own("dhi", "Diffuse, measured")] : [];
-  const shown = (line) => !view.hidden.includes(line.key);
-  const averaged = day.averaged ? ", one-minute means" : "";
-  const xLabel = `Logger time (UTC${station.utc_offset})${averaged}`;
-
-  const range = { key: "others", label: `Range of all ${every.length} models`, pen: PENS.others };
-  const legend = [behind[2], ...measured, ...models, every.length > models.length && range, behind[0], behind[1]];
-  showLegend([...legend, flagged.length && { label: "Flagged", pen: PENS.flagged }], view, change);
-
-  const lines = [...behind, ...measured, ...models].filter(shown);
-  draw(irradiance, rows.x, spread, lines, { xLabel, yLabel: `Irradiance (${WATTS})`, text: number, scale: fromZero });
-  if (!station.measures_diffuse) return;
-  const error = (values) => values.map((value, i) => (rows.scored[i] && value != null ? value - rows.dhi[i] : null));
-  const errors = models.map((line) => ({ ...line, values: error(line.values) }));
-  const style = { xLabel, yLabel: `Deviation (${WATTS})`, text: signed, scale: aroundZero };
-  draw(deviation, rows.x, spread.map(error), errors, style);
-}
-
-/** An empty row in each gap, so that no line is drawn across it. */
-function withGaps(columns, midnight) {
-  const { time, interval } = columns;
-  const order = time.flatMap((end, i) => (i && end - time[i - 1] > 1.5 * interval[i] ? [null, i] : [i]));
-  const pick = ([name, values]) => [name, order.map((i) => (i == null ? null : values[i]))];
-  const x = order.map((i, at) => (i == null ? time[order[at - 1]] + 1 : time[i]) - midnight);
-  return { ...Object.fromEntries(Object.entries(columns).map(pick)), x };
-}
-
-function envelope(columns) {
-  const edge = (extreme) => columns[0].map((first, i) => first == null ? null : extreme(...columns.map((c) => c[i])));
-  return [edge(Math.max), edge(Math.min)];
+  const ends = day.columns.time.map((end) => end - seconds(day.from));
+  const range = view.zoom ?? (view.wholeDay ? [0, DAY] : daylightRange(sunlit, ends));
+  return { flagged, range, zoomed: Boolean(view.zoom) };
 }
 
 /** The sunlit hours, unless every record so far is outside them. */
-function daylightRange(sunlit, x) {
+function daylightRange(sunlit, ends) {
   if (!sunlit) return [0, DAY];
   const from = Math.max(Math.floor(sunlit[0] / HOUR - 0.25) * HOUR, 0);
   const to = Math.min(Math.ceil(sunlit[1] / HOUR + 0.25) * HOUR, DAY);
-  return x.some((end) => end > from && end <= to) ? [from, to] : [0, DAY];
+  return ends.some((end) => end > from && end <= to) ? [from, to] : [0, DAY];
 }
 
 function showSpanButton(view, change) {
@@ -78,45 +74,50 @@ function showSpanButton(view, change) {
   $("#span").onclick = () => change(view.zoom ? { zoom: null } : { wholeDay: !view.wholeDay });
 }
 
-function showLegend(entries, view, change) {
+function showLegend(id, entries, view, change) {
   const entry = ({ key, label, pen }) => {
+    if (!pen) return element("span", { className: "quiet" }, label);
     if (!key) return element("span", {}, swatch(pen), label);
     const shown = !view.hidden.includes(key);
     const hidden = shown ? [...view.hidden, key] : view.hidden.filter((other) => other !== key);
     return toggle(key, shown, () => change({ hidden }), swatch(pen), label);
   };
-  fill($("#legend"), entries.filter(Boolean).map(entry));
+  fill($(id), entries.filter(Boolean).map(entry));
 }
 
 const fromZero = (_, low, high) => [Math.min(low ?? 0, 0), Math.max(high ?? 0, 20) * 1.04];
 const aroundZero = (_, low, high) => [Math.min(low ?? 0, -10) * 1.08, Math.max(high ?? 0, 10) * 1.08];
 
-function draw(chart, x, spread, lines, { xLabel, yLabel, text, scale }) {
-  chart.lines = lines;
+/** Behind the `lines` is the range of the columns in `spread`. */
+function draw(chart, lines, spread, { rows, xLabel, yLabel, weight, text, scale }) {
+  chart.lines = lines.map((line) => ({ ...line, values: rows.of(line.column) }));
+  const layers = [...chart.lines].sort((a, b) => b.pen.depth - a.pen.depth);
+  const edges = spread.length ? envelope(spread.map(rows.of)) : [];
   const options = {
-    series: [{}, ...spread.map(() => seriesOptions(PENS.others)), ...lines.map(({ pen }) => lineOptions(pen))],
+    series: [{}, ...edges.map(() => seriesOptions(PENS.others)), ...layers.map(({ pen }) => lineOptions(pen, weight))],
     bands: spread.length ? [{ series: [1, 2], fill: colour("others") }] : [],
     scales: { x: { time: false, range: () => scene.range }, y: { range: scale } },
     axes: [
-      axis(xLabel, { size: 24, space: 58, incrs: TIME_STEPS, values: (_, ticks) => ticks.map(timeOfDay) }),
+      axis(xLabel, { size: 24, gap: 7, space: 50, incrs: TIME_STEPS, values: (_, ticks) => ticks.map(timeOfDay) }),
       axis(yLabel, { size: 42, space: 28, values: (_, ticks) => ticks.map((tick) => text(tick)) }),
     ],
     cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 8 }, sync: { key: "day" } },
     hooks: {
-      ready: [(plot) => plot.over.addEventListener("dblclick", () => scene.change({ zoom: null }))],
+      ready: [(plot) => plot.over.addEventListener("dblclick", (event) => zoomAround(plot, event))],
       drawAxes: [shadeFlagged, drawZero],
       setSelect: [zoom],
       setCursor: [(plot) => showReadout(plot, chart.lines, text)],
     },
   };
-  chart.draw(options, [x, ...spread, ...lines.map(({ values }) => values)]);
+  chart.draw(options, [rows.x, ...edges, ...layers.map(({ values }) => values)]);
 }
 
 /** A reading with a gap on both sides has no line, so it gets a dot. */
-function lineOptions(pen) {
+function lineOptions(pen, weight) {
   const alone = (value, i, values) => (value != null && values[i - 1] == null && values[i + 1] == null ? [i] : []);
   const filter = (plot, index) => plot.data[index].flatMap(alone);
-  return { ...seriesOptions(pen), points: { show: false, filter, size: 4, fill: colour(pen.stroke) } };
+  const points = { show: false, filter, size: 4, fill: colour(pen.stroke) };
+  return { ...seriesOptions(pen), width: pen.width * weight, points };
 }
 
 function shadeFlagged(plot) {
@@ -153,6 +154,12 @@ function zoom(plot) {
   scene.change({ zoom: [from, Math.max(to, from + NARROWEST_ZOOM)] });
 }
 
+/** For a finger, which cannot drag out a range. */
+function zoomAround(plot, { offsetX }) {
+  const from = Math.min(Math.max(plot.posToVal(offsetX, "x") - HOUR, 0), DAY - 2 * HOUR);
+  scene.change({ zoom: scene.zoomed ? null : [from, from + 2 * HOUR] });
+}
+
 function showReadout(plot, lines, text) {
   plot.over.querySelector(".readout")?.remove();
   const { idx, left } = plot.cursor;
@@ -161,7 +168,7 @@ function showReadout(plot, lines, text) {
   const flags = scene.flagged.find(({ from, to }) => time > from && time <= to)?.flags ?? [];
   const row = ({ label, pen, values }) =>
     values[idx] != null && element("p", {}, swatch(pen), label, element("b", {}, text(values[idx], 1)));
-  const rows = [...lines.map(row), ...flags.map((flag) => element("p", { className: "bad" }, flag))];
+  const rows = [...lines.map(row), ...flags.map((flag) => element("p", { className: "bad" }, flagText(flag)))];
   if (!rows.some(Boolean)) return;
   const heading = element("p", { className: "quiet" }, timeOfDay(time), element("b", {}, WATTS));
   const readout = plot.over.appendChild(element("div", { className: "readout" }, heading, ...rows));
