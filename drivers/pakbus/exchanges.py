@@ -20,6 +20,7 @@ class Request:
     """A command that has been sent, and what has come of it. Times are monotonic.
 
     excused: the end of the logger's last Please Wait.
+    drops: how often the link had dropped before the latest try.
     failure: why the latest try was not delivered, if a node said so.
     """
 
@@ -31,6 +32,7 @@ class Request:
     sent: float = 0.0
     excused: float = 0.0
     attempts: int = 0
+    drops: int = 0
     reply: bytes | None = None
     failure: str | None = None
 

@@ -3,8 +3,8 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Self, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Self
 
 from shadeball.drivers.pakbus.address import Address
 from shadeball.drivers.pakbus.blocks import NUMBERS, decode
@@ -18,16 +18,12 @@ from shadeball.drivers.pakbus.tables import Table
 from shadeball.drivers.pakbus.transfer import TableChanged, Transfer
 from shadeball.drivers.records import SECOND, Records
 
-_RECONNECT_SECONDS = (0.0, 0.05, 0.2)
-
-_T = TypeVar("_T")
-
 
 class Logger:
     """One Campbell logger, for one thread at a time. Keep it: it remembers the tables between connections.
 
-    Each method opens the link if need be, and again if it closes meanwhile; a `LinkError` leaves it closed.
-    Setting `stop` ends any wait with `Stopped`.
+    Each method opens the link if need be, and a `LinkError` leaves it closed. Setting `stop` ends any wait
+    with `Stopped`.
     """
 
     def __init__(self, address: Address, stop: threading.Event | None = None) -> None:
@@ -47,10 +43,8 @@ class Logger:
 
     def open(self) -> None:
         """Connect, unless connected. A link that the other end dropped while idle is made anew."""
-        if self._session:
-            with contextlib.suppress(LinkError), self._talking() as session:
-                session.catch_up()
-        self._ask(lambda _: None)
+        with self._talking() as session:
+            session.catch_up()
 
     def close(self) -> None:
         """Say goodbye and free the link for others."""
@@ -59,20 +53,34 @@ class Logger:
             session.close()
 
     def identity(self) -> Identity:
-        return self._ask(self._catalogue.read_identity)
+        with self._talking() as session:
+            return self._catalogue.read_identity(session)
 
     def tables(self) -> Sequence[Table]:
         """The tables that the logger has now."""
-        self.identity()
-        return self._ask(self._catalogue.tables)
+        with self._talking() as session:
+            self._catalogue.read_identity(session)
+            return self._catalogue.tables(session)
 
     def table(self, name: str) -> Table:
         """A table as last seen. `identity`, `tables` and any collecting notice when it has changed."""
-        return self._ask(lambda session: self._catalogue.table(session, name))
+        with self._talking() as session:
+            return self._catalogue.table(session, name)
 
     def read_clock(self) -> float:
         """The logger's clock at the moment of return, in seconds since 1970."""
-        return self._ask(_read_clock)
+        with self._talking() as session:
+            readings = []
+            for _ in range(2):
+                # Each try has its own transaction number, or the round trip of a late reply would be wrong.
+                request = session.send(session.encoder.clock(), renumber=True)
+                clock = parse_clock(session.reply(request))
+                now = time.monotonic()
+                trip = now - request.sent
+                readings.append((trip, clock + trip / 2 - now))
+                if trip < 0.5:  # a slower one may have been slow in one direction only
+                    break
+            return min(readings)[1] + time.monotonic()
 
     def adjust_clock(self, seconds: float) -> None:
         """Move the clock. This is sent once: after a `LinkError` only reading it tells whether it moved."""
@@ -85,49 +93,24 @@ class Logger:
         """The last `count` records, or as many as there are."""
         if not 0 < count < NUMBERS:
             raise ValueError(f"count must be a positive number of records, not {count}")
-        for _ in range(ATTEMPTS):
-            try:
-                records = self._ask(
-                    lambda s: _read_newest(Transfer(s, self._catalogue.table(s, table)), count)
-                )
-            except TableChanged:
-                self._catalogue.forget()
-                continue
-            if records is not None:
-                return records
-        raise malformed(f'no steady run of records from table "{table}"')
+        with self._talking() as session:
+            for _ in range(ATTEMPTS):
+                try:
+                    records = _read_newest(Transfer(session, self._catalogue.table(session, table)), count)
+                except TableChanged:
+                    self._catalogue.forget()
+                    continue
+                if records is not None:
+                    return records
+            raise malformed(f'no steady run of records from table "{table}"')
 
     def records_after(self, table: str, cursor: str | None) -> Iterator[Batch]:
         """Every record that the logger holds after `cursor`, in the order stored; all of them for None.
 
         Whatever was received is yielded before an error is raised.
         """
-        pauses = iter(_RECONNECT_SECONDS)
-        while True:
-            try:
-                with self._talking() as session:
-                    for batch in Collection(session, self._catalogue, table, cursor).batches():
-                        cursor, pauses = batch.cursor, iter(_RECONNECT_SECONDS)
-                        yield batch
-                    return
-            except LinkError as error:
-                self._wait_to_reconnect(error, pauses)
-
-    def _ask(self, action: Callable[[Session], _T]) -> _T:
-        pauses = iter(_RECONNECT_SECONDS)
-        while True:
-            try:
-                with self._talking() as session:
-                    return action(session)
-            except LinkError as error:
-                self._wait_to_reconnect(error, pauses)
-
-    def _wait_to_reconnect(self, error: LinkError, pauses: Iterator[float]) -> None:
-        """A dropped connection is often back at once. Longer faults are left to the caller's back-off."""
-        pause = next(pauses, None)
-        if error.reason != "closed" or pause is None:
-            raise error
-        self._stop.wait(pause)
+        with self._talking() as session:
+            yield from Collection(session, self._catalogue, table, cursor).batches()
 
     def _connect(self) -> Session:
         if self._session is None:
@@ -154,20 +137,6 @@ def find_address(address: Address) -> int:
     """The PakBus address of the logger on a link, whatever `address.pakbus_address` says."""
     with contextlib.closing(Session(address, threading.Event(), Transactions(), RoundTrips())) as session:
         return session.discover()
-
-
-def _read_clock(session: Session) -> float:
-    readings = []
-    for _ in range(2):
-        # Each try has its own transaction number, or the round trip of a late reply would be wrong.
-        request = session.send(session.encoder.clock(), renumber=True)
-        clock = parse_clock(session.reply(request))
-        now = time.monotonic()
-        trip = now - request.sent
-        readings.append((trip, clock + trip / 2 - now))
-        if trip < 0.5:  # a slower one may have been slow in one direction only
-            break
-    return min(readings)[1] + time.monotonic()
 
 
 def _read_newest(transfer: Transfer, count: int) -> Records | None:

@@ -1,17 +1,16 @@
 """One connection: commands matched to their replies, with deadlines and retries."""
 
-import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
 
-from shadeball.drivers.pakbus import control
+from shadeball.drivers.pakbus import control, silence
 from shadeball.drivers.pakbus.address import Address
-from shadeball.drivers.pakbus.errors import LinkError, SetupError, Stopped
+from shadeball.drivers.pakbus.errors import LinkError, Stopped
 from shadeball.drivers.pakbus.exchanges import Request, RoundTrips, Transactions
 from shadeball.drivers.pakbus.frames import BROADCAST, WAKE_UP, Deframer, Message, Packet, Protocol, State
 from shadeball.drivers.pakbus.library import Encoder
-from shadeball.drivers.pakbus.links import open_link
+from shadeball.drivers.pakbus.redial import Redialling
 
 _RING_SECONDS = 1.5
 _IDLE_SECONDS = 30  # a logger drops a link that has been idle for 40 s
@@ -35,9 +34,9 @@ class Session:
         self._deframer = Deframer()
         self._pending: dict[int, Request] = {}
         self._neighbours: list[int] = []
-        self._awake_until = 0.0
+        self._awake_until, self._awake_drops = 0.0, 0
         self._greeted = False
-        self._link = open_link(address, stop)
+        self._link = Redialling(address, stop)
 
     def greet(self) -> None:
         """Wake the node on the link, ring it and say Hello, in one round trip."""
@@ -48,14 +47,10 @@ class Session:
             self._link.write(WAKE_UP + hello + (self._roll_call() if attempt > 1 else b""))
             if self._listen(lambda: self._greeted, wait):
                 return
-        if others := [node for node in self._neighbours if node != address.neighbour]:
-            setting = "router" if address.router else "pakbus_address"
-            raise SetupError(
-                f"nothing on {address.url} answers to PakBus address {address.neighbour}, but address "
-                f"{others[0]} is there. Set {setting} = {others[0]}.",
-                "address",
-            )
-        raise self._no_answer()
+            self._trips.ran_out(wait)
+        if self._neighbours and address.neighbour not in self._neighbours:
+            raise silence.wrong_address(address, self._neighbours[0])
+        raise self._never_answered()
 
     def discover(self) -> int:
         """The address of the first node to answer a broadcast."""
@@ -63,7 +58,7 @@ class Session:
             self._link.write(WAKE_UP + self._roll_call())
             if self._listen(lambda: bool(self._neighbours), wait):
                 return self._neighbours[0]
-        raise self._no_answer()
+        raise self._never_answered()
 
     def new_transaction(self) -> int:
         return self._transactions.next()
@@ -83,6 +78,7 @@ class Session:
 
     def reply(self, request: Request, preview: Callable[[bytes], None] | None = None) -> bytes:
         """The body of the reply. `preview` is shown its start, unchecked, while the rest arrives."""
+        dropped = self._deframer.dropped
         try:
             for attempt, wait in enumerate(self._trips.waits(self._address.reply_seconds)):
                 if attempt:
@@ -90,7 +86,10 @@ class Session:
                 self._await(request, wait, preview)
                 if request.reply is not None:
                     return request.reply
-            raise self._no_answer(request.failure)
+            if request.drops != self._link.drops:
+                raise silence.hung_up(self._address)
+            garbled = self._deframer.dropped > dropped
+            raise silence.stopped_answering(self._address, request.failure, garbled=garbled)
         finally:
             self.forget(request)
 
@@ -103,7 +102,7 @@ class Session:
         finally:
             self.forget(request)
         if request.reply is None:
-            raise self._no_answer(request.failure)
+            raise silence.stopped_answering(self._address, request.failure, garbled=False)
         return request.reply
 
     def pause(self, seconds: float) -> None:
@@ -121,13 +120,10 @@ class Session:
                 return
 
     def close(self) -> None:
-        if self._greeted:
-            bye = self.encoder.packet(self.encoder.bye(), 0, State.FINISHED, node=self._address.neighbour)
-            with contextlib.suppress(LinkError):
-                self._link.write(bye)
         for request in list(self._pending.values()):
             self.forget(request)
-        self._link.close()
+        bye = self.encoder.packet(self.encoder.bye(), 0, State.FINISHED, node=self._address.neighbour)
+        self._link.close(bye if self._greeted else b"")
 
     def _hello(self, node: int) -> bytes:
         number = self._transactions.next()
@@ -145,20 +141,20 @@ class Session:
             request.transaction = self._transactions.next()
         self._pending[request.transaction] = request
         data = self.encoder.packet(request.message, request.transaction)
-        if request.attempts > 1 or time.monotonic() > self._awake_until:
+        asleep = time.monotonic() > self._awake_until or self._link.drops != self._awake_drops
+        if asleep or request.attempts > 1:
             data = self.encoder.link_state(State.RING) + data
-        if request.attempts or time.monotonic() > self._awake_until:
-            data = WAKE_UP + data
-        self._link.write(data)
+        request.drops, request.failure = self._link.drops, None
+        self._link.write(WAKE_UP + data if asleep or request.attempts else data)
         request.attempts += 1
-        request.sent, request.failure = time.monotonic(), None
+        request.sent = time.monotonic()
 
     def _ring_waits(self) -> Iterator[float]:
         return self._trips.waits(self._address.timeout or _RING_SECONDS + self._address.packet_seconds / 4)
 
     def _listen(self, done: Callable[[], bool], seconds: float) -> bool:
-        deadline = time.monotonic() + seconds
-        while not done() and (left := deadline - time.monotonic()) > 0:
+        deadline, drops = time.monotonic() + seconds, self._link.drops
+        while not done() and drops == self._link.drops and (left := deadline - time.monotonic()) > 0:
             self._receive(left)
         return done()
 
@@ -170,18 +166,18 @@ class Session:
         # Bytes that keep coming put off a retry, but for no longer than any reply takes.
         longest = self._address.reply_seconds + 2 * self._address.packet_seconds
         while request.reply is None:
+            if preview and self._deframer.waiting:
+                self._show(request, preview)
             damaged = self._deframer.dropped - dropped >= _SHORTEST_REPLY and not self._deframer.waiting
             if damaged or request.failure:
                 deadline = heard + min(wait / 8 if damaged else wait, _QUIET_SECONDS)
             else:
                 deadline = max(heard, request.excused) + wait
             now = time.monotonic()
-            if now > max(start, request.excused) + longest:
+            if request.drops != self._link.drops or now > max(start, request.excused) + longest:
                 return
             if self._receive(max(deadline - now, 0)):
                 heard = time.monotonic()
-                if preview and request.reply is None:
-                    self._show(request, preview)
             elif now >= deadline:
                 if not (damaged or request.failure):
                     self._trips.ran_out(wait)
@@ -219,6 +215,7 @@ class Session:
         request = self._pending.get(packet.transaction)
         if request and self._answers(packet, request):
             request.reply = packet.message.body
+            self._link.proved_good()
         elif request and (seconds := control.please_wait(packet, address.pakbus_address)) is not None:
             request.excused = min(time.monotonic() + seconds, request.created + _LONGEST_WAIT)
         elif failure := control.delivery_failure(packet.message):
@@ -233,6 +230,7 @@ class Session:
     def _follow_link_state(self, packet: Packet) -> None:
         up = packet.state not in (State.OFF_LINE, State.FINISHED, State.PAUSE)
         self._awake_until = time.monotonic() + _IDLE_SECONDS if up else 0.0
+        self._awake_drops = self._link.drops
         self._greeted |= up or packet.message is not None
         if state := control.LINK_ANSWERS.get(packet.state):
             self._link.write(self.encoder.link_state(state))
@@ -247,28 +245,9 @@ class Session:
             and (request.accepts is None or request.accepts(packet.message.body))
         )
 
-    def _no_answer(self, failure: str | None = None) -> LinkError:
-        address = self._address
-        if failure:
-            return LinkError(
-                f"PakBus node {address.neighbour} on {address.url} cannot deliver to address "
-                f"{address.pakbus_address}: {failure}. Check pakbus_address and router.",
-                "unreachable",
-            )
-        if self._greeted:
-            return LinkError(
-                f"the logger at PakBus address {address.pakbus_address} on {address.url} has stopped "
-                "answering. If this repeats, check its power and the line, or raise timeout.",
-                "silent",
-            )
-        if self._deframer.dropped or self._deframer.waiting:
-            return LinkError(
-                f"{address.url} sends bytes that are not PakBus. Check that the logger's port runs at "
-                f"{address.baud} baud, and that this is a logger with no PakBus/TCP password.",
-                "garbage",
-            )
-        return LinkError(
-            f"no logger answers on {address.url}. Check its power, the cable, the baud rate "
-            f"({address.baud}) and the PakBus address.",
-            "silent",
+    def _never_answered(self) -> LinkError:
+        if self._link.drops:
+            return silence.hung_up(self._address)
+        return silence.never_answered(
+            self._address, garbled=self._deframer.dropped + self._deframer.waiting > 0
         )
