@@ -1,4 +1,4 @@
-"""Redoes the study of Beyazit et al. for a period: one HTML file, with each of its tables beside it as CSV."""
+"""Redoes the study of Beyazit et al. for a period: one HTML file, with its tables beside it as CSV."""
 
 import argparse
 from pathlib import Path

@@ -39,11 +39,11 @@ def _export(config: Config, archive: Archive, name: str, parent: int) -> str | N
     except OSError as error:
         return (
             f"{name}: {error.filename or config.exports.directory} cannot be written: {error.strerror}. "
-            "Check exports.directory, its permissions and free space, and that no program holds the file open."
+            "Check exports.directory, its permissions and free space, and that no program has the file open."
         )
     except Failure as error:
         return str(error) if str(error).startswith(f"{name}: ") else f"{name}: {error}"
-    except Exception as error:  # a bug that one station's data bring out must not cost the others their files
+    except Exception as error:  # a bug that one station brings out must not cost the others their files
         traceback.print_exc()
         return f"{name}: {error!r}."
     return None

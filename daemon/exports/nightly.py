@@ -58,7 +58,7 @@ class Nightly:
             raise self._obstacle
 
     def _attempt(self, write: Callable[[], None]) -> bool:
-        """Windows will not replace a file that is open in a spreadsheet. Other faults would strike every day."""
+        """Windows will not replace a file that a spreadsheet has open. Other faults strike every day."""
         try:
             write()
         except (PermissionError, IsADirectoryError) as error:

@@ -24,7 +24,7 @@ BRIGHTEST = 2000.0
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
-_DASHES = ("none", "6 3", "1 3", "8 3 1 3")
+_DASHES = ("none", "6 3", "1.5 3.5", "9 3.5 1 3.5")
 _CURVE_KT = np.linspace(0.0, 1.0, 201)
 
 
@@ -47,16 +47,14 @@ def pens_for(ranking: Ranking) -> list[Pen]:
     lit = list(dict.fromkeys([names[0], *(name for name in names if name in PAPER_MODELS), *names]))
     lit = lit if len(lit) <= len(_COLOURS) else lit[:3]
     order = [name for name in names if name in lit] + [name for name in names if name not in lit]
-    return [
-        Pen(
-            name,
-            f"m{i}",
-            _COLOURS[i % len(_COLOURS)],
-            _DASHES[i // len(_COLOURS) % len(_DASHES)],
-            name in lit,
+    pens = []
+    for index, name in enumerate(order):
+        # Neighbours differ in their dashes too, for a print in grey.
+        turn, colour = divmod(index, len(_COLOURS))
+        pens.append(
+            Pen(name, f"m{index}", _COLOURS[colour], _DASHES[(turn + colour) % len(_DASHES)], name in lit)
         )
-        for i, name in enumerate(order)
-    ]
+    return pens
 
 
 def render(template: str, station: Station, **values: object) -> bytes:
@@ -109,11 +107,6 @@ def fraction_plot(description: str, width: int, height: int, step: float = 0.2) 
     """Empty axes for kd against kt."""
     kt = Axis.stepped("Clearness index kt", 0, 1.05, step)
     return Plot(description, kt, Axis.stepped("Diffuse fraction kd", 0, 1.1, step), width, height)
-
-
-def with_curves(station: Station, pens: Sequence[Pen]) -> list[Pen]:
-    """The pens of the models that depend on kt alone."""
-    return [pen for pen in pens if any(m.name == pen.model and m.curve for m in station.models)]
 
 
 def draw_curves(plot: Plot, station: Station, pens: Sequence[Pen]) -> None:

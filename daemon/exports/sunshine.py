@@ -14,7 +14,7 @@ from shadeball.daemon.pipeline.totals import Totals
 from shadeball.daemon.times import date_of
 from shadeball.models.regressions import REGRESSIONS, Regression
 from shadeball.models.sunshine_fits import MeanLin
-from shadeball.models.sunshine_scores import _fit_all as fit_all
+from shadeball.models.sunshine_scores import fit_all
 
 MJ_M2 = "MJ/m\u00b2"
 MODEL_COLUMNS = (Column("model", "Model"), Column("number", "No.", "d"))

@@ -58,8 +58,8 @@ def shown(value: Cell, form: str = "") -> str:
         return "\u2013" if form else ""
     if isinstance(value, str):
         return value
-    if form.endswith("%") and 0 < value < 1:  # so that neither "100%" nor "0%" is ever a rounding
-        value = min(max(value, 0.001), 0.999)
+    if form.endswith("%") and 0 < value < 1:  # neither "0%" nor "100%" is ever a rounding
+        return "<0.1%" if value < 0.001 else format(min(value, 0.999), form)
     return format(value, form).replace("-", "\u2212")
 
 

@@ -24,9 +24,9 @@ MOST_DIFFUSE = 0.3  # bright broken cloud can pass the other tests
 JUDGED_ZENITH = 80.0  # nearer the horizon, a hill or a sensor's cosine error would pass for cloud
 
 RULE = (
-    f"A day is clear if it is complete and, in every hour with the sun above {90 - JUDGED_ZENITH:g}\u00b0, the "
-    f"zenith-independent clearness index of Perez et al. (1990) is over {CLEAR_INDEX} and within {STEADY} of the "
-    f"hour before. Where diffuse was measured, it must be at most {MOST_DIFFUSE:.0%} of the global total."
+    f"A day is clear if it is complete and, in every hour with the sun above {90 - JUDGED_ZENITH:g}\u00b0, "
+    f"the zenith-independent clearness index of Perez et al. (1990) is over {CLEAR_INDEX} and within "
+    f"{STEADY} of the hour before. Where diffuse was measured, it is at most {MOST_DIFFUSE:.0%} of the total."
 )
 
 _LEAST_HOURS = 3

@@ -1,12 +1,19 @@
 """The diffuse fraction against the clearness index, as measured and as each model has it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from markupsafe import Markup
 
 from shadeball.daemon.exports.pages import Pen, draw_curves, fraction_plot
 from shadeball.daemon.pipeline.estimates import SCORED_ZENITH
 from shadeball.daemon.report.period import Period
+
+
+def curve_pens(period: Period, pens: Sequence[Pen]) -> list[Pen]:
+    """Those of the models that depend on kt alone. They are few enough to be all in colour."""
+    with_curve = {model.name for model in period.station.models if model.curve}
+    return [replace(pen, lit=True) for pen in pens if pen.model in with_curve]
 
 
 def with_all_curves(period: Period, pens: Sequence[Pen]) -> Markup:
@@ -28,7 +35,7 @@ def model_by_model(period: Period, models: Sequence[str]) -> dict[str, Markup]:
     )
     plots = {}
     for model in models:
-        plot = fraction_plot(f"Diffuse fraction by {model}", 240, 200)
+        plot = fraction_plot(f"Diffuse fraction by {model}", 192, 180, 0.5)
         plot.dots(period.scored["kt"], period.scored["kd"], "behind", grain=2)
         plot.dots(rows["kt"], rows[f"dhi_{model}"] / rows["ghi"], "modelled")
         plots[model] = plot.svg()

@@ -1,6 +1,7 @@
 """The period's totals, and how near the sunshine models come to them."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from markupsafe import Markup
@@ -9,9 +10,11 @@ from shadeball.daemon.exports.delimited import Cell
 from shadeball.daemon.exports.sunshine import MJ_M2, MODEL_COLUMNS, NOTE_COLUMN, describe_model
 from shadeball.daemon.exports.svg import Axis, Plot
 from shadeball.daemon.exports.tables import Column, Table
+from shadeball.daemon.pipeline.results import Results
 from shadeball.daemon.pipeline.series import Series
 from shadeball.daemon.pipeline.sunshine import COMPLETE, sunshine_days
 from shadeball.daemon.report.period import MONTH_NAMES, Period
+from shadeball.daemon.times import day_of
 from shadeball.models.almanac import Dates
 from shadeball.models.arrays import Array
 from shadeball.models.regressions import REGRESSIONS
@@ -41,7 +44,7 @@ def monthly_totals(period: Period, months: Series) -> Table:
     return Table([*shown, *others], [row for row in rows if row["records"]])
 
 
-def daily_plot(days: Series) -> Markup:
+def daily_plot(days: Series, has_diffuse: bool) -> Markup:
     dates = days["date"].astype("datetime64[D]")
     start = dates.astype(np.float64)
     y = Axis.around(f"Daily total ({_KWH_M2})", days["ghi_kwh_m2"])
@@ -49,7 +52,9 @@ def daily_plot(days: Series) -> Markup:
     whole = {name: days[f"{name}_completeness"] >= COMPLETE for name in ("ghi", "dhi")}
     end = start + (1 if len(days) > 100 else 0.85)
     plot.bands(start[~whole["ghi"]], start[~whole["ghi"]] + 1, "gap")
-    plot.bars(start, end, np.where(whole["ghi"], days["ghi_kwh_m2"], np.nan), "total")
+    unsplit = ~whole["dhi"] & has_diffuse
+    plot.bars(start, end, np.where(whole["ghi"] & ~unsplit, days["ghi_kwh_m2"], np.nan), "total")
+    plot.bars(start, end, np.where(whole["ghi"] & unsplit, days["ghi_kwh_m2"], np.nan), "unsplit")
     plot.bars(start, end, np.where(whole["ghi"] & whole["dhi"], days["dhi_kwh_m2"], np.nan), "diffuse")
     return plot.svg()
 
@@ -70,27 +75,36 @@ def _date_axis(dates: Dates) -> Axis:
 
 @dataclass(frozen=True)
 class SunshineStudy:
+    """`comparison` is on the period's days. So is `fits`, unless those alone are too few to fit on."""
+
     dates: Dates
     rows: Sunshine
     comparison: Comparison
+    fits: Comparison
 
     @staticmethod
-    def of(period: Period) -> "SunshineStudy":
-        dates, rows = sunshine_days(period.station, period.totals)
-        return SunshineStudy(dates, rows, compare_sunshine(rows))
+    def of(period: Period, results: Results) -> "SunshineStudy":
+        station = period.station
+        dates, rows = sunshine_days(station, period.totals)
+        fits = comparison = compare_sunshine(rows)
+        if len(rows) and not fits.fitted:
+            year = int(rows.year[0])
+            if earlier := results.totals(end=station.day_start(day_of(date(year, 1, 1)))):
+                fits = compare_sunshine(sunshine_days(station, {**earlier, **period.totals})[1], year)
+        return SunshineStudy(dates, rows, comparison, fits)
 
     def estimates(self) -> Table:
         numbers = {"sunshine_h": self.rows.hours, "measured_mj_m2": self.rows.measured}
         numbers |= {f"{name}_mj_m2": values for name, values in self.comparison.estimates.items()}
         rows: list[dict[str, Cell]] = [
-            {"date": str(date), **dict(zip(numbers, values, strict=True))}
-            for date, values in zip(self.dates, np.column_stack(list(numbers.values())).tolist(), strict=True)
+            {"date": str(day), **dict(zip(numbers, values, strict=True))}
+            for day, values in zip(self.dates, np.column_stack(list(numbers.values())).tolist(), strict=True)
         ]
         return Table([Column(key) for key in ("date", *numbers)], rows)
 
     def fitted_errors(self) -> Table:
         """On the held-out years: the fitted models, and the best of the published ones."""
-        scores = self.comparison.held_out
+        scores = self.fits.held_out
         best = next(name for name in scores if name in REGRESSIONS)
         return sunshine_errors_table({n: s for n, s in scores.items() if n == best or n not in REGRESSIONS})
 

@@ -23,7 +23,7 @@ MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "O
 
 @dataclass(frozen=True)
 class Period:
-    """(start, end] in UTC, cut to the hours that the archive spans. `totals` are of the days wholly inside."""
+    """(start, end] in UTC, cut to the archive's span. `totals` are of the days wholly inside."""
 
     station: Station
     start: int

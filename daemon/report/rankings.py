@@ -49,7 +49,7 @@ class Rankings:
         return Table(columns, rows)
 
     def heat(self, model: str) -> list[tuple[str, float, bool]]:
-        """For each class: the model's RMSE, how far it is behind the best from 0 to 1, and if it is the best."""
+        """For each class: the model's RMSE, its lag behind the best from 0 to 1, and whether it won."""
         cells = []
         for ranking in self.classes.values():
             rmse, least = ranking[model]["rmse"] or 0.0, next(iter(ranking.values()))["rmse"] or 0.0

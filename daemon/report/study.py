@@ -28,12 +28,13 @@ def make_report(results: Results, start: int, end: int, decimal_comma: bool) -> 
     with results.store.reading():
         period = Period.load(results, start, end)
         by_record = results.ranking("record", start, end)
+        sunshine = irradiation.SunshineStudy.of(period, results)
         left_out = exclusion_tables(period, results.store)
     station, ranking = period.station, period.ranking()
     pens = pages.pens_for(ranking)
     by_month, by_sky = rankings.by_month(period), rankings.by_sky(period)
     days, chosen = day_table(station, period.totals), reference_days.reference_days(period)
-    clear, sunshine = clear_days.ClearDays.of(period), irradiation.SunshineStudy.of(period)
+    clear = clear_days.ClearDays.of(period)
     tables = {
         "errors": error_table(ranking),
         "errors_by_record": error_table(by_record),
@@ -43,7 +44,7 @@ def make_report(results: Results, start: int, end: int, decimal_comma: bool) -> 
         "errors_by_sky": by_sky.errors(),
         "months": irradiation.monthly_totals(period, month_table(station, days)),
         "sunshine_errors": irradiation.sunshine_errors_table(sunshine.comparison.scores),
-        "sunshine_held_out": irradiation.sunshine_errors_table(sunshine.comparison.held_out),
+        "sunshine_held_out": irradiation.sunshine_errors_table(sunshine.fits.held_out),
         "sunshine_estimates": sunshine.estimates(),
         "clear_day_errors": clear.errors(),
         "clear_days": clear.totals(),
@@ -64,11 +65,11 @@ def make_report(results: Results, start: int, end: int, decimal_comma: bool) -> 
         models=_model_table(period),
         reference_days=reference_days.panels(period, chosen, pens),
         fractions=fractions.with_all_curves(period, pens),
-        curve_pens=pages.with_curves(station, pens),
+        curve_pens=fractions.curve_pens(period, pens),
         fractions_by_model=fractions.model_by_model(period, list(ranking)),
         heats=[rankings.by_calendar_month(period), by_sky],
         sky_limits=(rankings.OVERCAST_KT, rankings.CLEAR_KT),
-        daily=irradiation.daily_plot(days) if len(days) else None,
+        daily=irradiation.daily_plot(days, station.dhi is not None) if len(days) else None,
         sunshine=sunshine,
         why_no_estimates=why_no_estimates(station),
         clear=clear,
