@@ -97,6 +97,13 @@ class DayStore:
         sql = "UPDATE day SET revision = revision + 1, stale_from = ? WHERE station = ?"
         self._db.all(sql, -NEVER, self._station)
 
+    def widen_touched(self, days: int) -> None:
+        """InfluxDB may hold points up to `days` away from each day that was sent."""
+        touched = {entry.day for entry in self.where("touched")}
+        for day in {day + step for day in touched for step in range(-days, days + 1)} - touched:
+            self.mark_stale(day)
+            self._db.all("UPDATE day SET touched = 1 WHERE station = ? AND day = ?", self._station, day)
+
     def outdate(self, day: int, since: int = -NEVER) -> None:
         """What InfluxDB holds of `day` from the time `since` on is wrong, or may be."""
         self._db.all(

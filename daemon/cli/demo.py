@@ -43,6 +43,9 @@ logger = {{ url = "{url}", poll_seconds = 1 }}
 ghi = {{ sensitivity = 5.12 }}
 dhi = {{ sensitivity = 4.87 }}
 
+[exports]
+enabled = false
+
 [alarms]
 clock_error_seconds = 1e10  # the logger keeps the recording's time
 stale_seconds = 3e7

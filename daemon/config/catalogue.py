@@ -1,28 +1,26 @@
 """The models that a station can name: the built-in ones, installed ones and the configuration's own."""
 
-import re
 from dataclasses import replace
 from importlib.metadata import entry_points
 
 from shadeball.daemon.config.section import Section, as_list, as_number
 from shadeball.daemon.errors import UsageError
-from shadeball.models.registry import MODELS, Model, piecewise
+from shadeball.models.registry import MODELS, Model, check_name, piecewise
 
 ENTRY_POINTS = "shadeball.models"
 MODEL_KEYS = "name breaks coefficients source"
-
-# Each would give a `dhi_<name>` column, or a `best_source`, that already means something else.
-_TAKEN = ("raw", "best", "measured", "extra", "clear")
 
 
 def catalogue(sections: list[Section]) -> dict[str, Model]:
     """Every model by name, given the configuration's `[[model]]` tables."""
     models = dict(MODELS)
     for model in [*_installed(), *map(_configured, sections)]:
-        if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", model.name):
-            raise UsageError(f'model name "{model.name}" must be lower-case letters, digits and _.')
-        if model.name in models or model.name in _TAKEN:
-            raise UsageError(f'model name "{model.name}" is taken. Choose another.')
+        try:
+            check_name(model.name)
+        except ValueError as error:
+            raise UsageError(str(error)) from None
+        if model.name in models:
+            raise UsageError(f'two models are named "{model.name}".')
         models[model.name] = model
     return models
 
@@ -34,7 +32,7 @@ def _configured(section: Section) -> Model:
     try:
         model = piecewise(name, breaks, pieces)
     except ValueError as error:
-        raise UsageError(f'model "{name}": {error}') from None
+        raise UsageError(str(error)) from None
     # With the numbers in its source, a change of them is a change of model, and the archive is recomputed.
     source = section.text("source", "The configuration")
     return replace(model, source=f"{source}: breaks {breaks}, coefficients {pieces}")

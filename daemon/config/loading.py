@@ -51,7 +51,7 @@ def read_text(path: Path) -> str:
             data = file.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
             raise UsageError(f"{path} is over {MAX_BYTES // 10**6} MB, too large for a configuration.")
-        return decode(data)
+        return re.sub(r"\r\n?", "\n", decode(data))
     except FileNotFoundError:
         raise UsageError(
             f"{path} does not exist. Write one with `shadeball init`, or give --config."

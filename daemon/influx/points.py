@@ -8,7 +8,7 @@ import numpy as np
 from shadeball.daemon.archive.health import Health
 from shadeball.daemon.config import Station
 from shadeball.daemon.influx.lines import encode, field_names, series_key
-from shadeball.daemon.pipeline.channels import is_numeric
+from shadeball.daemon.pipeline.channels import as_logged, is_numeric
 from shadeball.daemon.pipeline.derive import Day
 from shadeball.daemon.pipeline.results import STEPS, WINDOWS, Results
 from shadeball.daemon.pipeline.series import Series, rounded
@@ -67,9 +67,7 @@ def _raw(station: Station, day: Day, start: int, end: int) -> Iterator[bytes]:
     for block, times in day.readings.take(slice(day.readings.after(start), day.readings.after(end))).raw():
         numeric = {name: values for name, values in block.columns.items() if is_numeric(values)}
         # Always floats: a field that turns from integer to float with a new program would be refused.
-        floats = [
-            values if values.dtype.kind == "f" else values.astype(np.float64) for values in numeric.values()
-        ]
+        floats = [values if values.dtype.kind == "f" else as_logged(values) for values in numeric.values()]
         fields = dict(zip(field_names(list(numeric)), floats, strict=True))
         yield encode(series_key("raw", station=station.name), times, fields)
 

@@ -15,6 +15,8 @@ from shadeball.drivers.units import known_unit
 from shadeball.models.arrays import Array, IntArray
 from shadeball.models.calibration import irradiance, sensitivity_at
 
+_LONG_NAN = -(2**31)  # what a logger stores for NaN in a field of type Long
+
 
 def configured_bindings(station: Station) -> tuple[Binding, ...]:
     return tuple(Binding(name, c.field, c.unit, pinned=False) for name, c in station.channels.items())
@@ -91,4 +93,5 @@ def as_logged(values: NDArray[Any]) -> Array:
         shortest = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
         return np.array(orjson.loads(shortest), dtype=np.float64)
     doubles = values.astype(np.float64)
-    return np.where(np.isfinite(doubles), doubles, np.nan)
+    present = values != _LONG_NAN if values.dtype == np.int32 else np.isfinite(doubles)
+    return np.where(present, doubles, np.nan)

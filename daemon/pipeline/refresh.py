@@ -63,6 +63,7 @@ def adopt(station: Station, store: Store) -> None:
         store.days.mark_all_stale()
         store.days.drop_hours()
         if "time settings" in changed:
+            store.days.widen_touched(2)  # a new utc_offset moves the days' bounds by up to 26 hours
             for day in {day for source in store.raw.source_days() for day in possible_days(station, source)}:
                 store.days.mark_stale(day)
     if changed and store.days.first_stale():

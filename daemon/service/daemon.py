@@ -20,7 +20,7 @@ from shadeball.daemon.service.backoff import ALARM_AFTER, Backoff
 from shadeball.daemon.service.clocks import HostClock
 from shadeball.daemon.service.monitor import record_poll
 from shadeball.daemon.service.notifier import Notifier
-from shadeball.daemon.service.outputs import InfluxOutput, write_exports
+from shadeball.daemon.service.outputs import InfluxOutput, look_for_missing_exports, write_exports
 from shadeball.daemon.service.poller import Poller
 from shadeball.daemon.service.schedule import Schedule
 from shadeball.daemon.service.startup import own_archive, results_in
@@ -49,7 +49,7 @@ class Daemon:
         self._faults: dict[str, str] = {}
         self._fatal: Failure | None = None
         self._schedule = Schedule(len(stations))
-        self._config_checked = self._fed = -float("inf")
+        self._last_done: dict[str, float] = {}
 
     def __enter__(self) -> Self:
         try:
@@ -83,9 +83,16 @@ class Daemon:
             self._schedule.run_all_now()
         now = self._clock.monotonic()
         patience = systemd.watchdog_seconds()
-        if patience and now - self._fed >= patience / 4 and self._polls_are_finishing(now, patience):
+        if patience and self._polls_are_finishing(now, patience) and self._is_due("watchdog", patience / 4):
             systemd.notify("WATCHDOG=1")
-            self._fed = now
+
+    def _is_due(self, chore: str, period: float) -> bool:
+        """True at first, and then at most once a period."""
+        now = self._clock.monotonic()
+        due = chore not in self._last_done or now - self._last_done[chore] >= period
+        if due:
+            self._last_done[chore] = now
+        return due
 
     def _polls_are_finishing(self, now: float, patience: float) -> bool:
         return all(
@@ -200,9 +207,8 @@ class Daemon:
         return more
 
     def _check_config_file(self, stations: list[Results]) -> None:
-        if self._clock.monotonic() - self._config_checked < _IDLE_SECONDS / 3:
+        if not self._is_due("reading the configuration", _IDLE_SECONDS / 3):
             return
-        self._config_checked = self._clock.monotonic()
         with suppress(Failure):  # an editor may have it away for a moment
             edited = read_text(self.config.path) != self.config.text
             message = (
@@ -222,6 +228,8 @@ class Daemon:
         return 0
 
     def _export(self, stations: list[Results], backoff: Backoff) -> float:
+        if self._is_due("looking for missing exports", HOUR):
+            look_for_missing_exports(self.config, stations)
         try:
             wrote = write_exports(self.config, stations, self._stop)
         except ArchiveError:

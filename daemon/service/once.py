@@ -20,7 +20,7 @@ from shadeball.daemon.service.backoff import ALARM_AFTER
 from shadeball.daemon.service.clocks import HostClock
 from shadeball.daemon.service.monitor import record_poll
 from shadeball.daemon.service.notifier import Notifier
-from shadeball.daemon.service.outputs import InfluxOutput, write_exports
+from shadeball.daemon.service.outputs import InfluxOutput, look_for_missing_exports, write_exports
 from shadeball.daemon.service.poller import Poll, Poller
 from shadeball.daemon.service.startup import own_archive, results_in
 
@@ -105,7 +105,9 @@ def _attempt(work: Callable[[], object]) -> list[Failure]:
 
 def _export(config: Config, stations: Sequence[Station], stop: threading.Event) -> None:
     with Archive(config.data_dir) as archive:
-        write_exports(config, results_in(archive, stations), stop)
+        everyone = results_in(archive, stations)
+        look_for_missing_exports(config, everyone)
+        write_exports(config, everyone, stop)
 
 
 def _deliver(influx: InfluxOutput, stop: threading.Event) -> None:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from shadeball.daemon.config import Config
 from shadeball.daemon.config.settings import InfluxSettings
 from shadeball.daemon.errors import Failure
+from shadeball.daemon.exports.layout import forget_missing
 from shadeball.daemon.influx.errors import Undeliverable
 from shadeball.daemon.pipeline.results import Results
 from shadeball.daemon.service.backoff import Backoff
@@ -65,6 +66,11 @@ class InfluxOutput:
         self.backoff.reset()
         for results in self._stations:
             results.store.alarms.set("influxdb", None, time.time())
+
+
+def look_for_missing_exports(config: Config, stations: Sequence[Results]) -> None:
+    for results in stations if config.exports.enabled else ():
+        forget_missing(config.exports, results)
 
 
 def write_exports(config: Config, stations: Sequence[Results], stop: threading.Event) -> bool:

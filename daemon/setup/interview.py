@@ -107,7 +107,9 @@ def _describe(found: Found) -> str:
 def _table(questions: Questions, found: Found) -> Table:
     tables, proposed = {table.name: table for table in found.tables}, propose_table(found.tables)
     question = "The table with the pyranometers"
-    return tables[questions.ask("table", question, partial(_one_of, tables), proposed and proposed.name)]
+    return tables[
+        questions.ask("table", question, partial(_one_of, tables), proposed.name if proposed else None)
+    ]
 
 
 def _sensors(questions: Questions, table: Table | None) -> dict[str, Sensor]:

@@ -47,7 +47,12 @@ class Folder:
     def run(self, *words, status=0):
         """The finished process. `status` is the exit status required, or None for any."""
         done = subprocess.run(
-            [*COMMAND, *map(str, words)], cwd=self.path, capture_output=True, encoding="utf-8", timeout=200
+            [*COMMAND, *map(str, words)],
+            cwd=self.path,
+            input="",
+            capture_output=True,
+            encoding="utf-8",
+            timeout=200,
         )
         assert "Traceback" not in done.stderr, done.stderr
         assert status in (None, done.returncode), f"exit {done.returncode}\n{done.stdout}\n{done.stderr}"

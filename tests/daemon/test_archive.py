@@ -1,0 +1,93 @@
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from shadeball.daemon.archive import Archive, ArchiveError
+from shadeball.daemon.pipeline.intake import add_imported
+from support.archives import block_of, sample, station_of
+from support.influxd import wait_until
+from support.station import SAMPLE
+
+
+@pytest.fixture
+def archive(folder):
+    folder.configure(models=["erbs"]).run("import", SAMPLE)
+    return folder.data / "archive.sqlite"
+
+
+def edit(path, sql):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(sql)
+
+
+def test_a_second_daemon_is_refused_while_the_other_commands_work(folder):
+    with folder.configure(models=["erbs"]).started():
+        wait_until(lambda: "running" in folder.log)
+        assert "already running" in folder.run("run", "--once", status=1).stderr
+        folder.run("import", SAMPLE)
+        assert folder.status()["daemon_running"]
+        assert len(folder.export()) == 1440
+        assert folder.json("stats")["erbs"]["n"] > 300
+    assert not folder.status()["daemon_running"]
+
+
+@pytest.mark.parametrize("damage", [slice(0, 100), slice(4096, 40960), slice(-20000, None)])
+def test_a_corrupt_archive_is_named_and_left_as_it_is(folder, archive, damage):
+    data = bytearray(archive.read_bytes())
+    data[damage] = b"\xa5" * len(data[damage])
+    archive.write_bytes(data)
+    for command in (["run", "--once"], ["run"], ["backup"]):
+        assert f"{archive} is corrupt" in folder.run(*command, status=1).stderr
+    assert archive.read_bytes() == data
+
+
+def test_one_changed_byte_in_a_raw_record_is_an_error_and_not_a_number(folder, archive):
+    edit(archive, "UPDATE block SET data = CAST(substr(data, 1, 20) || x'55' || substr(data, 22) AS BLOB)")
+    assert "fails its checksum" in folder.run("export", status=1).stderr
+    assert "fails its checksum" in folder.run("doctor", status=1).stdout
+
+
+@pytest.mark.parametrize(
+    ("sql", "cause"),
+    [("PRAGMA user_version = 99", "newer release"), ("PRAGMA application_id = 1", "not a shadeball archive")],
+)
+def test_a_newer_or_a_foreign_database_is_refused_untouched(folder, archive, sql, cause):
+    edit(archive, sql)
+    data = archive.read_bytes()
+    assert cause in folder.run("run", "--once", status=1).stderr
+    assert cause in folder.run("import", SAMPLE, status=1).stderr
+    assert archive.read_bytes() == data
+
+
+@pytest.mark.parametrize(
+    ("pragma", "undo", "cause"),
+    [
+        ("max_page_count = 1", "max_page_count = 99999", "disk is full"),
+        ("query_only = 1", "query_only = 0", "read-only"),
+    ],
+)
+def test_a_disk_that_takes_no_more_is_named_and_leaves_no_half_batch(tmp_path, pragma, undo, cause):
+    station, block = station_of(), block_of(sample(), 300)
+    with Archive(tmp_path, create=True) as archive:
+        store = archive.store(station.name)
+        archive.database.all(f"PRAGMA {pragma}")
+        with pytest.raises(ArchiveError, match=cause):
+            add_imported(station, store, block)
+        archive.database.all(f"PRAGMA {undo}")
+        assert add_imported(station, store, block).added == 1440
+
+
+def test_a_backup_taken_beside_the_daemon_restores_by_copying(folder, archive):
+    with folder.started():
+        wait_until(lambda: "running" in folder.log)
+        copy = folder.run("backup", "copy.sqlite").stdout.strip()
+        assert "--overwrite" in folder.run("backup", "copy.sqlite", status=2).stderr
+        assert "the archive itself" in folder.run("backup", archive, "--overwrite", status=2).stderr
+        rows = folder.export()
+    shutil.rmtree(folder.data)
+    folder.data.mkdir()
+    shutil.copy(folder.path / copy, archive)
+    folder.run("run", "--once")
+    assert folder.export() == rows
