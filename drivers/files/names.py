@@ -3,19 +3,34 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
+
+# Not the index of an array field, as in Temp(1) or Flux(2,3)_Avg.
+_BRACKETED_UNIT = re.compile(r"[(\[](?![\d, ]*[)\]])([^()\[\]]+)[)\]]\s*$")
 
 
+@lru_cache(maxsize=4096)
 def folded(name: str) -> str:
-    """Without case or accents, with `_` for inner spaces. Turkish capitals make `GHİ` of `ghi`."""
+    """Without case or accents, with `_` for inner spaces. Turkish capitals put a dot on the I of `ghi`."""
     letters = unicodedata.normalize("NFKD", name.casefold().replace("\N{LATIN SMALL LETTER DOTLESS I}", "i"))
     plain = "".join(char for char in letters if unicodedata.category(char) not in ("Mn", "Cf"))
     return re.sub(r"[\s_]+", "_", plain.strip())
 
 
+def split_unit(name: str) -> tuple[str, str]:
+    """`GHI (W/m2)` as `GHI` and `W/m2`."""
+    match = _BRACKETED_UNIT.search(name)
+    return (name[: match.start()].rstrip(" _"), match[1].strip()) if match else (name, "")
+
+
+def bare(name: str) -> str:
+    return folded(split_unit(name)[0])
+
+
 def find_column(names: Iterable[str], wanted: str) -> str | None:
-    """The name that is `wanted`, or else the first that differs from it only in case and spaces."""
+    """The name that is `wanted`, or else differs only in case and spaces, or else adds a unit in brackets."""
     names = list(names)
     if wanted in names:
         return wanted
     key = folded(wanted)
-    return next((name for name in names if folded(name) == key), None)
+    return next((name for form in (folded, bare) for name in names if form(name) == key), None)

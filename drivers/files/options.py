@@ -38,8 +38,10 @@ class Chunk:
     records: in order of time; perhaps none.
     unreadable: the number of each line that was left out, and why.
     progress: the share of the file that is read, from 0 to 1.
+    warnings: what was assumed in reading, for the user to see.
     """
 
     records: Records
     unreadable: tuple[tuple[int, str], ...]
     progress: float
+    warnings: tuple[str, ...] = ()

@@ -1,23 +1,55 @@
-from collections.abc import Iterable, Iterator
+"""A file of any format as chunks of records."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
-import numpy as np
-
+from shadeball.drivers.files.document import open_document
+from shadeball.drivers.files.errors import FileError
 from shadeball.drivers.files.options import Chunk, ReadOptions
+from shadeball.drivers.files.rows import RowReader
+from shadeball.drivers.files.sentinels import expected_units, without_sentinels
+from shadeball.drivers.files.source import Source, opened
+from shadeball.drivers.files.steps import Steps
 from shadeball.drivers.records import Records
 
 
-def find_files(paths: Iterable[Path]) -> list[Path]:
-    return [f for p in paths for f in (sorted(p.rglob("*.*")) if p.is_dir() else [p])]
+def read_records(path: Path, options: ReadOptions | None = None) -> Iterator[Chunk]:
+    """The format is told from the content. A chunk ends where the fields or the step change.
+
+    A file with lines, none of them readable, is an error.
+    """
+    options = options or ReadOptions()
+    steps, rows, first_fault = Steps(options.interval), 0, None
+    with opened(path) as file:
+        for chunk in _chunks(file, options):
+            rows += len(chunk.records)
+            first_fault = first_fault or next(iter(chunk.unreadable), None)
+            if not rows and first_fault and chunk.progress == 1:
+                break
+            for records in steps.split(_cleaned(chunk.records, options)):
+                yield replace(chunk, records=records)
+                chunk = replace(chunk, unreadable=(), warnings=())
+        if first_fault and not rows:
+            raise FileError(f"line {first_fault[0]}: {first_fault[1]}. No line of the file is readable.")
 
 
-def read_records(path: Path, options: ReadOptions = ReadOptions()) -> Iterator[Chunk]:
-    import pandas as pd
+def _chunks(file: IO[bytes], options: ReadOptions) -> Iterator[Chunk]:
+    source = Source(file)
+    if source.start.startswith(b'"TOB1"'):
+        from shadeball.drivers.files.tob1 import read_tob1  # it brings in the PakBus package
 
-    frame = pd.read_csv(path, float_precision="round_trip")
-    stamps = pd.to_datetime(frame.pop(frame.columns[0]))
-    utc = stamps.dt.tz is not None
-    times = (stamps.dt.tz_convert(None) if utc else stamps).to_numpy("datetime64[ns]").view(np.int64)
-    columns = {name: frame[name].to_numpy(np.float64) for name in frame}
-    step = float(np.median(np.diff(times))) / 1e9
-    yield Chunk(Records(times, np.full(len(times), -1), step, columns, {}, utc), (), 1.0)
+        yield from read_tob1(source, options)
+    else:
+        with open_document(file, source, options) as document:
+            yield from RowReader(document).chunks()
+
+
+def _cleaned(records: Records, options: ReadOptions) -> Records:
+    expected = expected_units(list(records.columns), options)
+    columns = {
+        name: without_sentinels(values, records.units.get(name, ""), expected.get(name, ""))
+        for name, values in records.columns.items()
+    }
+    return replace(records, columns=columns)

@@ -1,0 +1,180 @@
+"""Dates and times of day out of cells."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from shadeball.drivers.files.names import folded
+from shadeball.drivers.files.numbers import plain_numbers
+from shadeball.drivers.files.shapes import PADDING, Cells, Group, Integers, Mask, by_shape, shape_of
+from shadeball.drivers.records import SECOND
+
+DAY = 86_400 * SECOND
+FIRST_YEAR, LAST_YEAR = 1900, 2199
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "ocak subat mart nisan mayis haziran temmuz agustos eylul ekim kasim aralik",
+)
+_MONTHS = {
+    name[:length]: number
+    for names in _MONTH_NAMES
+    for number, name in enumerate(names.split(), 1)
+    for length in (3, 4, None)
+}
+_AFTERNOON = {"am": False, "pm": True, "oo": False, "os": True}  # and the Turkish ÖÖ and ÖS
+
+_NAME = rb"(?P<name>[A-Za-z\x80-\xff]{3,12})\.?"
+_DATES = (
+    rb"(?P<year>0000)(?P<mark>[-/.])(?P<month>00?)(?P=mark)(?P<day>00?)",
+    rb"(?P<first>00?)(?P<mark>[-/.])(?P<second>00?)(?P=mark)(?P<year>0000|00)",
+    rb"(?P<day>00?)\.?[-/ ]?" + _NAME + rb"[-/ ]?(?P<year>0000|00)",
+    _NAME + rb"[- ](?P<day>00?),?[- ](?P<year>0000)",
+    rb"(?P<year>0000)-" + _NAME + rb"-(?P<day>00?)",
+)
+_ZONE = (
+    rb"(?: *(?P<zone>(?:[Zz]|UTC|GMT)(?![-+])|"
+    rb"(?:UTC|GMT)?(?P<zone_sign>[-+])(?P<zone_hours>00?)(?::?(?P<zone_minutes>00))?))?"
+)
+_CLOCK = (
+    rb"(?P<hour>00?):(?P<minute>00)(?::(?P<seconds>00)(?:[.,](?P<fraction>0{1,9})0*+)?)?"
+    rb"(?:(?: |\xc2\xa0|\xe2\x80\xaf)*(?P<half>[AaPp]\.?[Mm]\.?|\xc3\x96(?:\xc3\x96|S)))?" + _ZONE
+)
+_AFTER_DATE = rb"(?:(?:[Tt_]|,?(?:\s|\xc2\xa0)+)" + _CLOCK.replace(b"):(", b")[:.](", 1) + rb")?"
+_COMPACT = rb"(?P<year>0000)(?P<month>00)(?P<day>00)(?:%b(?P<hour>00)(?P<minute>00)(?P<seconds>00)?%b)"
+_FORMS = [*(date + _AFTER_DATE for date in _DATES), _CLOCK, _COMPACT % (b"T", _ZONE)]
+_DIGITS_ONLY = _COMPACT % (b" ?", b"") + b"?"
+
+_SERIAL_DAYS = (10_000, 80_000)  # a spreadsheet's days from 1927 to 2119
+_SERIAL_1970 = 25_569
+_UNIX_SECONDS = (3e8, 5e9)
+
+
+@dataclass
+class Stamps:
+    """day: since 1970. clock: nanoseconds from that day's start, less the offset where one is stated (`utc`).
+
+    dated, timed: the cell has a possible date, a possible time of day. Neither, if one of them is impossible.
+    either_order: the date is written like 01/02/2024.
+    """
+
+    day: Integers
+    clock: Integers
+    dated: Mask
+    timed: Mask
+    utc: Mask
+    either_order: Mask
+
+    @staticmethod
+    def empty(count: int) -> "Stamps":
+        day, clock = np.zeros((2, count), dtype=np.int64)
+        return Stamps(day, clock, *np.zeros((4, count), dtype=bool))
+
+    @property
+    def times(self) -> Integers:
+        return self.day * DAY + self.clock
+
+
+def month_number(name: str) -> int:
+    """0 for what is no month's name in English or Turkish."""
+    return _MONTHS.get(folded(name).rstrip("."), 0)
+
+
+def is_stamp(cell: str) -> bool:
+    return _match(shape_of(cell.encode()), False) is not None
+
+
+def days_since_1970(year: Integers, month: Integers, day: Integers) -> tuple[Integers, Mask]:
+    """And which of the dates exist."""
+    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = np.where(valid, (year - FIRST_YEAR) * 12 + month - 1, 0)
+    starts = _month_starts()
+    days = starts[months] + day - 1
+    return days, valid & (days < starts[months + 1])
+
+
+def time_of_day(hour: Integers, minute: Integers, seconds: Integers) -> tuple[Integers, Mask]:
+    """In nanoseconds, and which of the times exist. 24:00 does."""
+    clock = ((hour * 60 + minute) * 60 + seconds) * SECOND
+    return clock, (minute < 60) & (seconds < 60) & (clock <= DAY)
+
+
+def parse_stamps(cells: Cells, order: str, numeric: bool = False) -> Stamps:
+    """With `numeric`, also 201606011000, a spreadsheet's days, and seconds since 1970."""
+    stamps = Stamps.empty(len(cells))
+    for group in by_shape(cells):
+        if match := _match(group.shape, numeric):
+            _read_group(group, match, order, stamps)
+        elif numeric:
+            _read_counts(cells[group.rows], group.rows, stamps)
+    return stamps
+
+
+@lru_cache
+def _month_starts() -> Integers:
+    months = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
+    return months.astype("datetime64[D]").astype(np.int64)
+
+
+@lru_cache(maxsize=1024)
+def _match(shape: bytes, numeric: bool) -> re.Match[bytes] | None:
+    if b"00" not in shape:
+        return None
+    forms = [*_FORMS, _DIGITS_ONLY] if numeric else _FORMS
+    return next((match for form in forms if (match := re.fullmatch(PADDING + form + PADDING, shape))), None)
+
+
+def _read_group(group: Group, match: re.Match[bytes], order: str, stamps: Stamps) -> None:
+    found = {name: text for name, text in match.groupdict().items() if text}
+    parts = {name: group.integer(match.span(name)) for name, text in found.items() if text.isdigit()}
+    rows, valid = group.rows, np.ones(len(group.rows), dtype=bool)
+    if "year" in found:
+        stamps.day[rows], valid = _date(parts, found, order)
+    if "hour" in found:
+        stamps.clock[rows], possible = _clock(parts, found)
+        valid &= possible
+    stamps.dated[rows] = valid & ("year" in found)
+    stamps.timed[rows] = valid & ("hour" in found)
+    stamps.utc[rows] = "zone" in found
+    stamps.either_order[rows] = "first" in found
+
+
+def _date(parts: dict[str, Integers], found: dict[str, bytes], order: str) -> tuple[Integers, Mask]:
+    year = parts["year"]
+    if len(found["year"]) == 2:
+        year = year + np.where(year < 69, 2000, 1900)
+    if "name" in found:
+        month = np.full_like(year, month_number(found["name"].decode(errors="replace")))
+        return days_since_1970(year, month, parts["day"])
+    if "first" not in found:
+        return days_since_1970(year, parts["month"], parts["day"])
+    month, day = ("second", "first") if order == "dmy" else ("first", "second")
+    return days_since_1970(year, parts[month], parts[day])
+
+
+def _clock(parts: dict[str, Integers], found: dict[str, bytes]) -> tuple[Integers, Mask]:
+    hour = parts["hour"]
+    zero = np.zeros_like(hour)
+    if "half" in found:
+        afternoon = _AFTERNOON[folded(found["half"].decode()).replace(".", "")]
+        hour = np.where(hour <= 12, hour % 12 + 12 * afternoon, hour if afternoon else 99)
+    clock, valid = time_of_day(hour, parts["minute"], parts.get("seconds", zero))
+    if "fraction" in found:
+        clock += parts["fraction"] * 10 ** (9 - len(found["fraction"]))
+    if "zone_hours" in found:
+        offset, possible = time_of_day(parts["zone_hours"], parts.get("zone_minutes", zero), zero)
+        valid &= possible & (parts["zone_hours"] <= 14)
+        clock += offset if found["zone_sign"] == b"-" else -offset
+    return clock, valid
+
+
+def _read_counts(cells: Cells, rows: Integers, stamps: Stamps) -> None:
+    values = plain_numbers(cells).values
+    serial = (values >= _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1])
+    unix = (values >= _UNIX_SECONDS[0]) & (values < _UNIX_SECONDS[1])
+    seconds = np.where(unix, values, 0) + (np.where(serial, values, _SERIAL_1970) - _SERIAL_1970) * 86_400
+    stamps.day[rows], stamps.clock[rows] = np.divmod(np.rint(seconds).astype(np.int64) * SECOND, DAY)
+    stamps.dated[rows] = stamps.timed[rows] = serial | unix
+    stamps.utc[rows] = unix

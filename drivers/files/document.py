@@ -1,0 +1,110 @@
+"""A table in a text file or a workbook, and what has to be settled for the whole of it."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import IO
+
+from shadeball.drivers.files import limits
+from shadeball.drivers.files.errors import FileError, quoted
+from shadeball.drivers.files.grid import Grid, Unreadable, split_block
+from shadeball.drivers.files.lines import read_lines
+from shadeball.drivers.files.numbers import Doubt, Numbers, parse_numbers, plain_numbers
+from shadeball.drivers.files.options import ReadOptions
+from shadeball.drivers.files.sections import sections
+from shadeball.drivers.files.shapes import text_of
+from shadeball.drivers.files.source import Source
+from shadeball.drivers.files.text import encoding_of
+
+_ZIP = b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "is an xls workbook, or has a password. Save it as xlsx or CSV.",
+    b'"TOB2"': "is a TOB2 card file. Convert it to TOA5 or TOB1 with CardConvert.",
+    b'"TOB3"': "is a TOB3 card file. Convert it to TOA5 or TOB1 with CardConvert.",
+    b"\x1f\x8b": "is gzipped twice. Unpack it.",
+    _ZIP: "is a gzipped workbook or zip archive. Unpack it.",
+}
+_CONTROLS = bytes([*range(1, 9), *range(14, 26)])
+
+
+class Document:
+    def __init__(self, source: Source, options: ReadOptions, from_workbook: bool) -> None:
+        self.options = options
+        self.warnings: dict[str, None] = {}  # in order, each once
+        self._source, self._from_workbook = source, from_workbook
+        self._marks: set[str] | None = None
+
+    def warn(self, warning: str) -> None:
+        self.warnings[warning] = None
+
+    def grids(self) -> Iterator[tuple[Grid, Unreadable, float]]:
+        """From the start: rows, the lines among them that are no rows, and the share of the file that is read."""
+        blocks = read_lines(self._source, self.options.encoding, self.warn)
+        for header, block in sections(blocks, self.options, self.warn):
+            if self._from_workbook:
+                header = replace(header, spare=limits.COLUMNS)  # a note beside a row cannot shift its cells
+            grid, unreadable = split_block(header, block)
+            for part in grid.parts():
+                yield part, unreadable, block.progress
+                unreadable = []
+
+    def numbers(self, grid: Grid, column: int) -> Numbers:
+        def settle(doubt: Doubt) -> str:
+            if mark := self._decimal_mark(doubt, grid.header.delimiter):
+                return mark
+            value = quoted(text_of(grid.cell(doubt.row, column)))
+            raise FileError(
+                f'line {grid.lines[doubt.row]}: the "{doubt.mark}" in {value} may part decimals or thousands. '
+                'Give --decimal "." or --decimal ",".'
+            )
+
+        return parse_numbers(grid.column(column), self.options.decimal, settle)
+
+    def _decimal_mark(self, doubt: Doubt, delimiter: str) -> str | None:
+        """By the cell's column, or else by the other columns, or else by the delimiter."""
+        if doubt.shown == {doubt.mark} or (doubt.mark == "." and delimiter == "," and "," not in doubt.shown):
+            return doubt.mark
+        shown = doubt.shown | self.marks_shown()
+        if not shown:
+            return doubt.mark if (doubt.mark == ",") == (delimiter == ";") else None
+        # A workbook's own numbers say nothing of how its texts were typed.
+        if len(shown) > 1 or (self._from_workbook and doubt.mark not in shown):
+            return None
+        return shown.pop()
+
+    def marks_shown(self) -> set[str]:
+        """The decimal marks of the first rows that show any. Only the first call needs the file open."""
+        if self._marks is None:
+            self._marks = next(filter(None, (_marks_in(grid) for grid, _, _ in self.grids())), set())
+        return self._marks
+
+
+def _marks_in(grid: Grid) -> set[str]:
+    columns = (plain_numbers(grid.column(column)) for column in range(len(grid.header.names)))
+    return {mark for numbers in columns if 2 * numbers.junk.sum() < len(grid) for mark in numbers.shown}
+
+
+@contextmanager
+def open_document(file: IO[bytes], source: Source, options: ReadOptions) -> Iterator[Document]:
+    file.seek(0)
+    if file.read(len(_ZIP)) != _ZIP:
+        _refuse_other_formats(source.start)
+        yield Document(source, options, from_workbook=False)
+        return
+    from shadeball.drivers.files.workbook import write_sheet  # openpyxl takes long to import
+
+    with tempfile.SpooledTemporaryFile(2**24) as text:
+        write_sheet(file, text, options)
+        yield Document(Source(text), replace(options, encoding=None), from_workbook=True)
+
+
+def _refuse_other_formats(start: bytes) -> None:
+    for signature, message in _OTHER_FORMATS.items():
+        if start.startswith(signature):
+            raise FileError(message)
+    if start and not start.strip(b"\0"):
+        raise FileError("starts with nothing but NUL bytes, as a failed copy does. Copy it again.")
+    controls = len(start) - len(start.translate(None, _CONTROLS))
+    if controls > len(start) / 50 and not encoding_of(start, None):
+        raise FileError("is not text, TOB1 or xlsx. Save it as one of those.")

@@ -1,0 +1,45 @@
+"""The data files in folders."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NoReturn
+
+from shadeball.drivers.files.errors import FileError
+
+# LoggerNet sets a file aside as .backup or .1.backup when the table changes.
+_DATA_NAME = re.compile(
+    r"\.(dat|csv|tsv|tab|txt|prn|toa5?|tob1?|xlsx|xlsm)(\.\d+)?(\.backup|\.bak)?(\.gz)?$|^[^.]+\.gz$",
+    re.IGNORECASE,
+)
+_HIDDEN_NAME = re.compile(r"\.|~\$|__MACOSX$|(readme|licen[cs]e|notes?|credits?)(\.txt)?$", re.IGNORECASE)
+
+
+def find_files(paths: Iterable[Path]) -> list[Path]:
+    """The files that are named, and the data files in and below the folders that are; each once."""
+    found: dict[str, Path] = {}
+    for path in paths:
+        if not os.path.exists(path):
+            raise FileError(f"{path} does not exist.")
+        files = sorted(_data_files(path)) if path.is_dir() else [path]
+        if not files:
+            raise FileError(
+                f"{path} holds no .dat, .csv, .tsv, .txt or .xlsx file. Name the files themselves."
+            )
+        for file in files:
+            found.setdefault(os.path.realpath(file), file)
+    return list(found.values())
+
+
+def _data_files(top: Path) -> Iterator[Path]:
+    for folder, folders, names in os.walk(top, onerror=_refuse):
+        folders[:] = [name for name in folders if not _HIDDEN_NAME.match(name)]
+        for name in names:
+            path = Path(folder, name)
+            if _DATA_NAME.search(name) and not _HIDDEN_NAME.match(name) and os.path.isfile(path):
+                yield path
+
+
+def _refuse(error: OSError) -> NoReturn:
+    raise FileError(f"{error.filename} cannot be read: {error.strerror}.") from None

@@ -1,0 +1,185 @@
+"""Finds a table's header: a logger's, or a row of names below titles and above units."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from shadeball.drivers.files import limits
+from shadeball.drivers.files.dates import is_stamp, month_number
+from shadeball.drivers.files.errors import FileError, quoted
+from shadeball.drivers.files.names import bare, folded, split_unit
+from shadeball.drivers.files.numbers import is_number
+from shadeball.drivers.files.options import ReadOptions
+from shadeball.drivers.units import known_unit
+
+DELIMITERS = "\t;,|"
+LOGGER_LINES = {"TOA5": 4, "TOACI1": 2}
+HEADER_LINES = 4
+"""The most that one header takes."""
+
+_TIME_WORDS = "time timestamp tmstamp datetime date datum zeit zeitstempel tarih saat zaman utc epoch"
+_DATE_PARTS = ("year", "month", "hhmm")
+
+
+@dataclass(frozen=True)
+class Header:
+    """spare: how many cells past the named ones a row may fill; they are passed over.
+
+    array_id: of the rows to read, in an array-based file.
+    lines: the lines that it was read from.
+    """
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    delimiter: str
+    spare: int = 0
+    from_logger: bool = False
+    array_id: int | None = None
+    lines: tuple[str, ...] = field(default=(), compare=False)
+
+
+def is_time_name(name: str) -> bool:
+    return not set(re.split(r"[^a-z]+", bare(name))).isdisjoint(_TIME_WORDS.split())
+
+
+def wanted_names(options: ReadOptions) -> set[str]:
+    return {folded(name) for name in (*options.numeric, *(options.time or "").split(",")) if name.strip()}
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    text = line.replace("\0", "")
+    return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])]
+
+
+def delimiter_of(line: str) -> str:
+    """The one that makes the most cells of a header, or the most values of a row."""
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        cells = split_line(line, delimiter)
+        return sum(map(is_stamp, cells)), len(cells)
+
+    return max(DELIMITERS, key=merit)
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t;,|"\0\x1a\N{NO-BREAK SPACE}')
+
+
+def is_data(line: str) -> bool:
+    """A time and a number, or mostly numbers."""
+    for delimiter in DELIMITERS:
+        cells = [cell for cell in split_line(line, delimiter) if cell] if delimiter in line else []
+        numbers = sum(map(is_number, cells))
+        if (numbers and any(map(is_stamp, cells))) or numbers > max(len(cells) / 2, 1):
+            return True
+    return False
+
+
+def find_header(lines: Sequence[str], options: ReadOptions) -> tuple[int, Header] | None:
+    """The header among a file's first lines, and its place there."""
+    wanted = wanted_names(options)
+    best: tuple[tuple[int, int], int] | None = None
+    filled = [(place, line) for place, line in enumerate(lines) if not is_blank(line)]
+    rows = 0
+    for place, line in filled[: limits.HEAD_LINES]:
+        if _logger_format(line):
+            best = (1, 0), place
+            break
+        rows = rows + 1 if is_data(line) else 0
+        if rows > 1 or (rows and best and best[0][0]):
+            break
+        merit = _merit(line, wanted)
+        if merit and (best is None or merit > best[0]):
+            best = merit, place
+    if best is None or not (best[0][0] or rows):
+        return None
+    return best[1], read_header(lines[best[1] :], options)
+
+
+def starts_header(line: str, current: Header, options: ReadOptions) -> bool:
+    """Whether a line amid the rows is the header of a file that was joined on."""
+    if _logger_format(line):
+        return True
+    merit = _merit(line, wanted_names(options))
+    return merit is not None and merit[0] > 0 and (merit[0] > 1 or merit[1] >= len(current.names))
+
+
+def read_header(lines: Sequence[str], options: ReadOptions) -> Header:
+    """The header that starts with the first of the lines."""
+    kind = _logger_format(lines[0])
+    if kind and len(lines) < 2:
+        raise FileError(f"ends within its {kind} header.")
+    first = 1 if kind else 0
+    delimiter = delimiter_of(lines[first])
+    below: list[str] = []
+    for line in lines[first + 1 : LOGGER_LINES[kind] if kind else HEADER_LINES - 1]:
+        if not _describes_columns(line, delimiter, bool(kind), options):
+            break
+        below.append(line)
+    names = split_line(lines[first], delimiter)
+    rows = [split_line(line, delimiter) for line in below]
+    units = next((row for row in rows if any(map(known_unit, row))), rows[0] if rows else [])
+    width = max((place + 1 for place, name in enumerate(names) if name), default=0)
+    if not width:
+        raise FileError(f"has no names in its {kind} header.")
+    units = [*units, *[""] * width][:width]
+    return Header(
+        distinct_names(names[:width], options),
+        tuple(split_unit(name)[1] or _unbracketed(unit) for name, unit in zip(names, units, strict=False)),
+        delimiter,
+        spare=len(names) - width,
+        from_logger=bool(kind),
+        lines=(*lines[: first + 1], *below),
+    )
+
+
+def distinct_names(names: Sequence[str], options: ReadOptions) -> tuple[str, ...]:
+    """With `column_3` for a missing name, and `temp_3` for a second `temp` in third place."""
+    if len(names) > limits.COLUMNS:
+        raise FileError(f"has {len(names)} columns, and the limit is {limits.COLUMNS}.")
+    wanted, distinct = wanted_names(options), dict[str, str]()
+    for place, given in enumerate(names, 1):
+        name = given.strip() or unnamed(place)
+        if folded(name) in distinct and wanted & {folded(name), bare(name)}:
+            raise FileError(f"has two columns named {quoted(name)}. Rename the one that is not to be used.")
+        while folded(name) in distinct:
+            name = f"{name}_{place}"
+        distinct[folded(name)] = name
+    return tuple(distinct.values())
+
+
+def unnamed(place: int) -> str:
+    return f"column_{place}"
+
+
+def _logger_format(line: str) -> str | None:
+    match = re.match(r'[\s"\0]*(TOA5|TOACI1)\b(?![^,;\t"]*\w)', line, re.IGNORECASE)
+    return match[1].upper() if match else None
+
+
+def _merit(line: str, wanted: set[str]) -> tuple[int, int] | None:
+    """How many of a line's cells are expected names, and how many are filled. None if they are no names."""
+    cells = [cell for cell in split_line(line, delimiter_of(line)) if cell]
+    if len(cells) < 2 or any(map(is_stamp, cells)):
+        return None
+    named = sum(folded(cell) in wanted or bare(cell) in wanted for cell in cells)
+    if not named and 2 * sum(map(is_number, cells)) >= len(cells):
+        return None
+    return named + any(is_time_name(cell) or bare(cell) in _DATE_PARTS for cell in cells), len(cells)
+
+
+def _describes_columns(line: str, delimiter: str, from_logger: bool, options: ReadOptions) -> bool:
+    """Whether a line below the names holds units or the like."""
+    cells = split_line(line, delimiter)
+    if _logger_format(line) or any(map(is_stamp, cells)) or is_data(line):
+        return False
+    if from_logger:
+        return True
+    wanted = wanted_names(options)
+    is_row = any(is_number(cell) or folded(cell) in wanted or month_number(cell) for cell in cells)
+    return len(cells) > 1 and not is_row and not is_blank(line)
+
+
+def _unbracketed(unit: str) -> str:
+    return unit[1:-1].strip() if unit[:1] + unit[-1:] in ("()", "[]") else unit

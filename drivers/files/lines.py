@@ -1,0 +1,87 @@
+"""A text file as blocks of whole lines: UTF-8, each ended by a line feed.
+
+A line that was never ended, or that runs into the NULs of a power cut, ends in one NUL.
+"""
+
+import codecs
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from shadeball.drivers.files import limits
+from shadeball.drivers.files.errors import FileError
+from shadeball.drivers.files.source import Piece, Source
+from shadeball.drivers.files.text import Decoder, encoding_of, from_windows, is_utf8
+
+Warn = Callable[[str], None]
+
+# A spreadsheet that expects semicolons takes each line of a logger's file for one cell, and quotes it.
+_WRAPPED_STARTS = (b'"TOA5,', b'"TOACI1,')
+_WRAPPED_LINE = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)";*(?=\0?$)')
+
+
+@dataclass(frozen=True)
+class Block:
+    data: bytes
+    first_line: int
+    progress: float
+
+
+def read_lines(source: Source, encoding: str | None, warn: Warn) -> Iterator[Block]:
+    pieces: Iterable[Piece] = source.pieces()
+    if name := encoding_of(source.start, encoding):
+        decoder = Decoder(name)
+        pieces = ((decoder.decode(data).encode(errors="replace"), share) for data, share in pieces)
+    line, wrapped = 1, False
+    for data, progress in _whole_lines(pieces):
+        if not data.isascii():
+            data = _as_utf8(data.replace(codecs.BOM_UTF8, b""), warn)
+        _check_lengths(data, line)
+        wrapped = wrapped or (line == 1 and data.startswith(_WRAPPED_STARTS))
+        if wrapped:
+            data = _WRAPPED_LINE.sub(lambda match: match[1].replace(b'""', b'"'), data)
+        yield Block(data, line, progress)
+        line += data.count(b"\n")
+
+
+def _whole_lines(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """One piece behind, so that an unended last line stays with the lines that it is judged by."""
+    held, held_progress = b"", 0.0
+    for data, progress in pieces:
+        # Final carriage returns may be the first half of a line end.
+        cut = max(held.rfind(b"\n"), held.rstrip(b"\r").rfind(b"\r")) + 1
+        if not cut and len(held) > limits.LINE_BYTES:
+            break
+        if cut and (b"\n" in data or b"\r" in data or len(held) - cut > limits.LINE_BYTES):
+            yield _line_feeds(held[:cut]), held_progress
+            held = held[cut:]
+        held, held_progress = held + data, progress
+        if b"\0" in held:
+            held = re.sub(rb"\0\0+", b"\0", held)
+    held = _line_feeds(held.removesuffix(b"\x1a"))  # `copy a+b` ends its result with Ctrl-Z
+    yield (held if held.endswith(b"\n") else held.rstrip(b"\0") + b"\0\n"), 1.0
+
+
+def _line_feeds(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _as_utf8(data: bytes, warn: Warn) -> bytes:
+    if is_utf8(data):
+        return data
+    warn("it is not UTF-8, and was read as Windows-1252 or 1254. If names look wrong, give --encoding.")
+    return from_windows(data).encode()
+
+
+def _check_lengths(data: bytes, first_line: int) -> None:
+    position = 0
+    while position < len(data):
+        end = data.rfind(b"\n", position, position + limits.LINE_BYTES + 1)
+        if end < 0:
+            line = first_line + data.count(b"\n", 0, position)
+            raise FileError(
+                f"line {line}: longer than the limit of {limits.LINE_BYTES} bytes. Is this a table of records?"
+            )
+        position = end + 1

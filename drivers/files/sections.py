@@ -1,0 +1,128 @@
+"""Parts a text into headers and the rows below each. Files that were joined have several."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+from shadeball.drivers.files.errors import FileError
+from shadeball.drivers.files.header import (
+    HEADER_LINES,
+    LOGGER_LINES,
+    Header,
+    find_header,
+    is_time_name,
+    read_header,
+    split_line,
+    starts_header,
+    wanted_names,
+)
+from shadeball.drivers.files.headerless import given_header, without_other_arrays
+from shadeball.drivers.files.lines import Block, Warn
+from shadeball.drivers.files.names import bare, split_unit
+from shadeball.drivers.files.options import ReadOptions
+
+_FIRST_LINES = 5_000
+_LOGGER_START = re.compile(r'"?(?:TOA5|TOACI1)"?[,;\t]')
+
+
+def sections(blocks: Iterator[Block], options: ReadOptions, warn: Warn) -> Iterator[tuple[Header, Block]]:
+    """Blocks of rows alone. A line that is no row is left empty, so that the others keep their numbers."""
+    first = next(blocks)
+    lines = [line.decode() for line in first.data.split(b"\n", _FIRST_LINES)[:-1]]
+    if found := find_header(lines, options):
+        place, header = found
+        taken = place + len(header.lines)
+        first = Block(first.data.split(b"\n", taken)[-1], taken + 1, first.progress)
+    else:
+        place, header = 0, given_header(first.data.decode().split("\n"), options, warn)
+    splitter = _Splitter(header, "".join(f"{line}\n" for line in lines[:place]).encode(), options)
+    for block in chain([first], blocks):
+        yield from splitter.split(block, last=False)
+    yield from splitter.split(Block(b"", block.first_line + block.data.count(b"\n"), 1.0), last=True)
+
+
+class _Splitter:
+    def __init__(self, header: Header, title: bytes, options: ReadOptions) -> None:
+        self._header, self._title, self._options = header, title, options
+        self._wanted = wanted_names(options)
+        self._held = b""
+
+    def split(self, block: Block, last: bool) -> Iterator[tuple[Header, Block]]:
+        data, line = self._held + block.data, block.first_line - self._held.count(b"\n")
+        parts, position, stop = list[bytes](), 0, len(data)
+        for start in self._suspects(data):
+            if start < position:
+                continue
+            lines = _lines_at(data, start)
+            if len(lines) < HEADER_LINES and not last:
+                stop = start  # its other lines are in the next block
+                break
+            try:
+                found = self._header_at(lines)
+            except FileError as error:
+                number = block.first_line - self._held.count(b"\n") + data.count(b"\n", 0, start)
+                raise FileError(f"line {number}: the file that was joined on here {error}") from None
+            if found is None:
+                continue
+            row, header = found
+            parts.append(self._without_title(data[position:start]))
+            parts.append((row.encode() + b"\0" if row else b"") + b"\n" * len(header.lines))
+            position = start + len("\n".join(lines[: len(header.lines)]).encode()) + 1
+            if header != self._header:
+                rows = b"".join(parts)
+                yield self._section(replace(block, data=rows, first_line=line))
+                self._header, parts, line = header, [], line + rows.count(b"\n")
+        self._held = data[stop:]
+        if rows := b"".join([*parts, data[position:stop]]):
+            yield self._section(replace(block, data=rows, first_line=line))
+
+    def _section(self, block: Block) -> tuple[Header, Block]:
+        return self._header, replace(block, data=without_other_arrays(block.data, self._header))
+
+    def _suspects(self, data: bytes) -> list[int]:
+        """Where the lines start that hold a word of a header. Searching is quicker than reading each line."""
+        names = [name for name in self._header.names if is_time_name(name) or bare(name) in self._wanted]
+        words = {split_unit(name)[0] for name in names or self._header.names[:1]} | set(LOGGER_LINES)
+        lowered, starts = data.lower(), set()
+        for word in {word.encode().lower() for word in words | self._wanted if word}:
+            # Rows of numbers lack most letters, and one byte is found far faster than a word.
+            position = lowered.find(word) if all(byte in lowered for byte in word) else -1
+            while position >= 0:
+                starts.add(lowered.rfind(b"\n", 0, position) + 1)
+                position = lowered.find(word, lowered.index(b"\n", position))
+        return sorted(starts)
+
+    def _header_at(self, lines: list[str]) -> tuple[str, Header] | None:
+        """The header that starts in the first line, and the unended row that stands before it there."""
+        current = self._header
+        if current.from_logger and tuple(lines[: len(current.lines)]) == current.lines:
+            return "", current
+        row = ""
+        if match := _LOGGER_START.search(lines[0]):
+            row = lines[0][: match.start()]
+        elif current.lines and lines[0].endswith(current.lines[0]):
+            row = lines[0].removesuffix(current.lines[0])
+            row = row if any(map(str.isdigit, row)) else ""
+        elif not starts_header(lines[0], current, self._options):
+            cells = split_line(lines[0], current.delimiter)
+            if len(cells) > len(current.names) and self._wanted.intersection(map(bare, cells)):
+                raise FileError("has its header at the end of a row. Start a new line with it.")
+            return None
+        header = read_header([lines[0].removeprefix(row), *lines[1:]], self._options)
+        if header.names == current.names and not any(header.units):
+            header = replace(header, units=current.units)
+        return row, header
+
+    def _without_title(self, rows: bytes) -> bytes:
+        if self._title.strip() and (b"\n" + rows).endswith(b"\n" + self._title):
+            return rows.removesuffix(self._title) + b"\n" * self._title.count(b"\n")
+        return rows
+
+
+def _lines_at(data: bytes, start: int) -> list[str]:
+    lines: list[str] = []
+    while len(lines) < HEADER_LINES and (end := data.find(b"\n", start)) >= 0:
+        lines.append(data[start:end].decode())
+        start = end + 1
+    return lines

@@ -1,0 +1,198 @@
+"""Which columns hold a row's time, and the times that they make together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shadeball.drivers.files.dates import (
+    DAY,
+    FIRST_YEAR,
+    LAST_YEAR,
+    Stamps,
+    days_since_1970,
+    parse_stamps,
+    time_of_day,
+)
+from shadeball.drivers.files.errors import FileError, quoted
+from shadeball.drivers.files.grid import Grid
+from shadeball.drivers.files.header import is_time_name
+from shadeball.drivers.files.names import bare, find_column
+from shadeball.drivers.files.numbers import plain_numbers, whole_numbers
+from shadeball.drivers.files.shapes import Integers, Mask, text_of
+from shadeball.drivers.records import SECOND
+
+_SAMPLE_ROWS = 200
+_MAIN_NAMES = ("timestamp", "tmstamp", "time", "datetime", "date_time", "date")
+_PART_NAMES = {
+    "year": ("year", "yil", "year_rtm"),
+    "month": ("month", "ay"),
+    "day": ("day", "gun"),
+    "day_of_year": ("day_of_year", "doy", "jday", "julian_day", "day_rtm"),
+    "hhmm": ("hhmm", "hour_minute", "hour_minute_rtm"),
+    "hour": ("hour", "saat"),
+    "minute": ("minute", "dakika"),
+    "seconds": ("seconds", "second", "saniye", "seconds_rtm"),
+}
+_CLOCK_PARTS = ("hhmm", "hour", "minute", "seconds")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """places: of `date` (perhaps with a time), of `clock`, and of the parts in `_PART_NAMES`, as needed.
+
+    numeric: the date is written as a number.
+    """
+
+    places: dict[str, int]
+    numeric: bool = False
+
+    def text(self, grid: Grid, row: int) -> str:
+        return " ".join(text_of(grid.cell(row, column)) for column in self.places.values()).strip()
+
+    def read(self, grid: Grid, order: str) -> Stamps:
+        """Rows that are not `dated` have no time."""
+        if "date" in self.places:
+            stamps = parse_stamps(grid.column(self.places["date"]), order, self.numeric)
+        else:
+            stamps = Stamps.empty(len(grid))
+            stamps.day, stamps.dated = self._day_from_parts(grid)
+        if "clock" in self.places:
+            clock = _read_clock(grid, self.places["clock"])
+            stamps.clock, stamps.timed, stamps.utc = clock.clock, clock.timed, clock.utc
+        elif "hhmm" in self.places or "hour" in self.places:
+            stamps.clock, stamps.timed = self._clock_from_parts(grid)
+        else:
+            return stamps
+        stamps.dated &= stamps.timed
+        return stamps
+
+    def _part(self, grid: Grid, name: str, low: int, high: int) -> tuple[Integers, Mask]:
+        if name not in self.places:
+            return np.zeros(len(grid), dtype=np.int64), np.ones(len(grid), dtype=bool)
+        return whole_numbers(grid.column(self.places[name]), low, high)
+
+    def _day_from_parts(self, grid: Grid) -> tuple[Integers, Mask]:
+        year, valid = self._part(grid, "year", FIRST_YEAR, LAST_YEAR)
+        if "month" in self.places:
+            (month, good_month), (day, good_day) = (
+                self._part(grid, "month", 1, 12),
+                self._part(grid, "day", 1, 31),
+            )
+            days, exists = days_since_1970(year, month, day)
+            return days, valid & good_month & good_day & exists
+        day, good_day = self._part(grid, "day_of_year", 1, 366)
+        ones = np.ones_like(year)
+        days = days_since_1970(year, ones, ones)[0] + day - 1
+        return days, valid & good_day & (days <= days_since_1970(year, 12 * ones, 31 * ones)[0])
+
+    def _clock_from_parts(self, grid: Grid) -> tuple[Integers, Mask]:
+        parts = [self._part(grid, name, 0, 2400) for name in _CLOCK_PARTS]
+        hhmm, hour, minute, seconds = (values for values, _ in parts)
+        clock, valid = time_of_day(hhmm // 100 + hour, hhmm % 100 + minute, seconds)
+        return clock, np.logical_and.reduce([valid, *(good for _, good in parts)])
+
+
+def find_time_columns(grid: Grid, given: str | None) -> TimeColumns:
+    """By the option, or else by what the cells hold; where several would do, by their names."""
+    sample = grid.take(slice(None, None, len(grid) // _SAMPLE_ROWS + 1))
+    names = grid.header.names
+    parts = {
+        part: place
+        for part, spellings in _PART_NAMES.items()
+        for place, name in enumerate(names)
+        if bare(name) in spellings
+    }
+    if given:
+        return _given_columns(sample, given, parts)
+    if grid.header.from_logger and bare(names[0]) in _MAIN_NAMES[:2]:
+        return TimeColumns({"date": 0}, _kind(sample, 0, numeric=False) is None)
+    for numeric in (False, True):
+        places = [place for place, name in enumerate(names) if not numeric or is_time_name(name)]
+        kinds = {place: _kind(sample, place, numeric) for place in places}
+        if stamps := [place for place in places if kinds[place] == "stamp"]:
+            return TimeColumns({"date": _only(stamps, names)}, numeric)
+        if dates := [place for place in places if kinds[place] == "date"]:
+            date = _only(dates, names)
+            return TimeColumns({"date": date, **_clock_places(sample, parts, date)}, numeric)
+    for needed in (("year", "month", "day"), ("year", "day_of_year")):
+        if all(part in parts for part in needed):
+            return TimeColumns({part: parts[part] for part in needed} | _clock_places(sample, parts, None))
+    if named := [place for place, name in enumerate(names) if is_time_name(name)]:
+        value = quoted(text_of(sample.cell(0, named[0])))
+        raise FileError(
+            f"line {sample.lines[0]}: {value} in column {quoted(names[named[0]])} is not a date and time. "
+            "Write it like 2016-06-01 10:00, or name another column with --time."
+        )
+    raise FileError(
+        f"has no column of dates and times, nor year, day_of_year and hhmm. It has: {_listed(names)}. "
+        "Name one with --time."
+    )
+
+
+def _given_columns(sample: Grid, given: str, parts: dict[str, int]) -> TimeColumns:
+    names, places = sample.header.names, []
+    for wanted in [given] if find_column(names, given) else given.split(","):
+        name = find_column(names, wanted)
+        if name is None:
+            raise FileError(f"has no column {quoted(wanted)}. It has: {_listed(names)}. Check --time.")
+        places.append(names.index(name))
+    chosen = {part: place for part, place in parts.items() if place in places}
+    if "year" in chosen and ("day_of_year" in chosen or {"month", "day"} <= chosen.keys()):
+        rest = [place for place in places if place not in chosen.values()]
+        return TimeColumns(chosen | ({"clock": rest[0]} if rest else {}))
+    if len(places) == 2 and _kind(sample, places[0], numeric=False) == "clock":
+        places.reverse()
+    numeric = _kind(sample, places[0], numeric=False) is None
+    if len(places) == 2 and (not chosen or _kind(sample, places[1], numeric=False) == "clock"):
+        return TimeColumns({"date": places[0], "clock": places[1]}, numeric)
+    clock = {part: place for part, place in chosen.items() if part in _CLOCK_PARTS}
+    if len(clock) != len(places) - 1:
+        raise FileError(f"cannot be read with --time {quoted(given)}. Give one column, or DATE,TIME.")
+    return TimeColumns({"date": places[0], **clock}, numeric)
+
+
+def _kind(sample: Grid, column: int, numeric: bool) -> str | None:
+    """What the column holds: "stamp" (a date and a time), "date", "clock", or None for anything else."""
+    cells = sample.column(column)
+    filled = np.count_nonzero(np.strings.strip(cells, b'" '))
+    stamps = parse_stamps(cells, "dmy", numeric)
+    dated = stamps.dated | stamps.either_order
+    if dated.any() and 2 * dated.sum() >= filled:
+        return "stamp" if stamps.clock[dated].any() or stamps.utc.any() else "date"
+    return "clock" if stamps.timed.any() and 2 * stamps.timed.sum() >= filled else None
+
+
+def _clock_places(sample: Grid, parts: dict[str, int], date: int | None) -> dict[str, int]:
+    names = sample.header.names
+    others = [place for place in range(len(names)) if place != date]
+    if clocks := [place for place in others if _kind(sample, place, numeric=False) == "clock"]:
+        return {"clock": _only(clocks, names)}
+    for chosen in (("hhmm", "seconds"), ("hour", "minute", "seconds")):
+        if chosen[0] in parts:
+            return {part: parts[part] for part in chosen if part in parts}
+    return next(({"clock": place} for place in others if bare(names[place]) == "time"), {})
+
+
+def _read_clock(grid: Grid, column: int) -> Stamps:
+    """As 10:00, or as a spreadsheet's share of a day."""
+    cells = grid.column(column)
+    stamps = parse_stamps(cells, "dmy")
+    if not stamps.timed.any():
+        share = plain_numbers(cells).values
+        if not ((share > 1) & (share <= 2400)).any():  # those are hours or hhmm, of which 1 is not a day
+            stamps.timed = (share >= 0) & (share <= 1)
+            stamps.clock = np.rint(np.where(stamps.timed, share, 0) * DAY / SECOND).astype(np.int64) * SECOND
+    return stamps
+
+
+def _only(places: list[int], names: tuple[str, ...]) -> int:
+    main = [place for place in places if bare(names[place]) in _MAIN_NAMES]
+    for choice in (places, main, [place for place in places if is_time_name(names[place])]):
+        if len(choice) == 1:
+            return choice[0]
+    listed = _listed(tuple(names[place] for place in places))
+    raise FileError(f"has times in the columns {listed}. Name the right one with --time.")
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return ", ".join(map(quoted, names[:40])) + (", ..." if len(names) > 40 else "")
