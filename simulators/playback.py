@@ -13,7 +13,7 @@ class Playback:
 
     def __init__(self, recording: Recording, speed: float, monotonic: Callable[[], float]) -> None:
         self._speed, self._monotonic, self._looked = speed, monotonic, monotonic()
-        self._now = self._target = int(recording.times[0]) - recording.step
+        self._now = self._target = int(recording.times[0]) - (recording.step or SECOND)
         self._set_back = 0
         self.load(recording)
 

@@ -30,9 +30,10 @@ def test_records_are_stored_as_their_times_come_round_and_then_the_clock_stops_r
     assert seen == [(n, nanoseconds(minute(m))) for n, m in [(0, -0.5), (1, 0), (3, 2.5), (3, 8.5), (4, 10)]]
 
 
-def test_at_speed_zero_only_advance_stores():
+@pytest.mark.parametrize("interval", [60, 0])
+def test_at_speed_zero_only_advance_stores(interval):
     watch = Stopwatch()
-    logger = CR800(ramp(10), speed=0, preload=3, monotonic=watch)
+    logger = CR800(ramp(10, interval), speed=0, preload=3, monotonic=watch)
     watch.now = 1e6
     assert (logger.count, logger.clock) == (3, nanoseconds(minute(2)))
     assert [logger.advance(5), logger.advance(5), logger.advance(5)] == [5, 2, 0]
