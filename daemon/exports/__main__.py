@@ -9,15 +9,18 @@ import sys
 import traceback
 from pathlib import Path
 
+import numpy as np
+
 from shadeball.daemon.archive import Archive
 from shadeball.daemon.config import Config, parse
 from shadeball.daemon.errors import Failure
-from shadeball.daemon.exports.nightly import Nightly
+from shadeball.daemon.exports.nightly import write_due
 from shadeball.daemon.pipeline.results import Results
 
 
 def main() -> int:
     parent = os.getppid()
+    _keep_freed_memory()
     job = json.load(sys.stdin.buffer)
     try:
         config = parse(job["text"], Path(job["path"]))
@@ -30,16 +33,24 @@ def main() -> int:
     return 1 if problems else 0
 
 
+def _keep_freed_memory() -> None:
+    """glibc gives each day's arrays back to the system, and faults them in again: a fifth of the time.
+
+    It stops once it has seen a block this large freed (mallopt(3), on the dynamic mmap threshold).
+    """
+    np.empty(16 << 20, np.uint8)
+
+
 def _export(config: Config, archive: Archive, name: str, parent: int) -> str | None:
     """What went wrong, if anything did."""
     try:
         results = Results(config.station(name), archive.store(name))
         # A killed daemon's child must not go on writing beside the next one's.
-        Nightly(config.exports, results).write_due(lambda: os.getppid() == parent)
+        write_due(config.exports, results, lambda: os.getppid() == parent)
     except OSError as error:
         return (
             f"{name}: {error.filename or config.exports.directory} cannot be written: {error.strerror}. "
-            "Check exports.directory, its permissions and free space, and that no program has the file open."
+            "Check exports.directory, its permissions and free space, and that no program has it open."
         )
     except Failure as error:
         return str(error) if str(error).startswith(f"{name}: ") else f"{name}: {error}"

@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, and that outlast a power cut once they have appeared."""
 
 import os
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,8 +13,7 @@ _PARTIAL = ".shadeball-partial"
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` if the block ends well. An OSError names `path`."""
-    # The process's number keeps two writers apart.
-    partial = path.with_name(f".{os.getpid()}{_PARTIAL}")
+    partial = path.with_name(f".{os.getpid()}-{threading.get_native_id()}{_PARTIAL}")
     try:
         with partial.open("wb") as file:
             yield file

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -48,7 +49,7 @@ class Dialect:
             if kind == "S":
                 parts += [values.tolist() for values in run]
             elif kind == "U":
-                parts += [_each_distinct(values, self._cell).tolist() for values in run]
+                parts += [_by_runs(values, self._cell).tolist() for values in run]
             else:
                 table = np.ascontiguousarray(np.array(run, np.float64 if kind == "f" else np.int64).T)
                 parts.append(self._numbers(table)[2:-2].split(b"]%b[" % self._separator))
@@ -59,17 +60,22 @@ class Dialect:
         return b";" if self.decimal_comma else b","
 
     def _cell(self, value: Cell) -> bytes:
-        if not isinstance(value, str):
-            return self._numbers(int(value) if isinstance(value, bool) else value)
-        text = _FORMULA_START.sub(r"\1'", _CONTROLS.sub(" ", value))
-        if self.quote_all_text or _NEEDS_QUOTES.search(text):
-            text = '"' + text.replace('"', '""') + '"'
-        return text.encode(errors="replace")
+        if isinstance(value, str):
+            return _text(value, self.quote_all_text)
+        return self._numbers(int(value) if isinstance(value, bool) else value)
 
     def _numbers(self, numbers: object) -> bytes:
         """The shortest exact spelling of each."""
         text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"null", self.missing)
         return text.translate(_TO_DECIMAL_COMMA) if self.decimal_comma else text
+
+
+@lru_cache(maxsize=4096)  # each night's summary has the same few hundred names
+def _text(value: str, always_quoted: bool) -> bytes:
+    text = _FORMULA_START.sub(r"\1'", _CONTROLS.sub(" ", value))
+    if always_quoted or _NEEDS_QUOTES.search(text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode(errors="replace")
 
 
 def csv_header(names: Iterable[str], decimal_comma: bool = False) -> bytes:
@@ -82,8 +88,8 @@ def csv_rows(series: Series, decimal_comma: bool = False) -> bytes:
     columns = published(series)
     if "record" in columns:
         numbers = columns["record"]
-        spelt = np.array(orjson.dumps(numbers.tolist())[1:-1].split(b","))
-        columns["record"] = np.where(numbers == NO_NUMBER, b"", spelt)
+        if (numbers == NO_NUMBER).any():
+            columns["record"] = _by_runs(numbers, lambda n: b"" if n == NO_NUMBER else b"%d" % n, bytes)
     times = np.strings.add(series.end.astype("datetime64[s]").astype("S19"), b"Z")
     return Dialect(decimal_comma).lines([times, *columns.values()])
 
@@ -95,26 +101,32 @@ def csv_series(series: Series, decimal_comma: bool) -> bytes:
 def csv_table(header: Sequence[str], rows: Iterable[Sequence[Cell]], decimal_comma: bool) -> bytes:
     """A small table whose columns may mix text and numbers."""
     dialect = Dialect(decimal_comma)
-    data = b"".join(dialect.line(map(tidy, row)) for row in (header, *rows))
+    data = b"".join(dialect.line(row) for row in (header, *rows))
     # Without the mark, Excel reads UTF-8 in the computer's own code page.
     return codecs.BOM_UTF8 + data if decimal_comma and not data.isascii() else data
 
 
-def tidy(value: Cell) -> Cell:
-    """One value as a series' would be published."""
-    return round(float(value), 6) + 0.0 if isinstance(value, float) else value
+def tidied(value: Any) -> Any:
+    """With each number in it rounded as a series' are."""
+    if isinstance(value, float):
+        return round(float(value), 6) + 0.0
+    if isinstance(value, dict):
+        return {key: tidied(part) for key, part in value.items()}
+    return list(map(tidied, value)) if isinstance(value, list) else value
 
 
 def published(series: Series) -> dict[str, NDArray[Any]]:
     """The columns with derived values rounded, and `flags` as names joined by `|`."""
     columns = dict(series.for_output().columns)
     if "flags" in columns:
-        columns["flags"] = _each_distinct(columns["flags"], lambda bits: "|".join(flag_names(bits)), str)
+        columns["flags"] = _by_runs(columns["flags"], lambda bits: "|".join(flag_names(bits)), str)
     return columns
 
 
-def _each_distinct(
+def _by_runs(
     values: NDArray[Any], convert: Callable[[Any], str | bytes], dtype: type = object
 ) -> NDArray[Any]:
-    distinct, which = np.unique(values, return_inverse=True)
-    return np.array([convert(value) for value in distinct.tolist()], dtype)[which]
+    """Such values come in long runs, and a run is converted once."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
+    converted = np.array([convert(value) for value in values[starts].tolist()], dtype)
+    return converted.repeat(np.diff(starts, append=len(values)))

@@ -50,6 +50,9 @@ class Layout:
     def day_name(self, day: int, kind: str) -> str:
         return f"{self.stem}_{date_of(day)}_{kind}"
 
+    def day_path(self, day: int, kind: str) -> Path:
+        return self.day_folder(day) / self.day_name(day, kind)
+
 
 def forget_missing(settings: ExportSettings, results: Results) -> None:
     """Makes a day due again if one of its files is gone, and the newest day if a running table is."""

@@ -1,85 +1,99 @@
 """Writes the files of every finished day that is due, and the running tables."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, partial
 from itertools import groupby, takewhile
 
 from shadeball.daemon.archive.days import DayEntry
-from shadeball.daemon.archive.raw import StoredGap
 from shadeball.daemon.config.settings import ExportSettings
-from shadeball.daemon.exports.atomic import remove_leftovers, sync_folder, write_files
+from shadeball.daemon.exports.atomic import make_folder, remove_leftovers, sync_folder, write_files
 from shadeball.daemon.exports.day_page import day_page
 from shadeball.daemon.exports.delimited import csv_series
 from shadeball.daemon.exports.layout import DAY_FILES, Layout, forget_missing
 from shadeball.daemon.exports.periods import day_table, month_table
 from shadeball.daemon.exports.steps import in_export_order
 from shadeball.daemon.exports.summary import Summary, fit_digest
-from shadeball.daemon.exports.sunshine import Fits, fits_before
+from shadeball.daemon.exports.sunshine import fits_before
 from shadeball.daemon.pipeline.refresh import require_adopted
 from shadeball.daemon.pipeline.results import Results
 from shadeball.daemon.pipeline.totals import Totals
 from shadeball.daemon.times import date_of
 
+_WRITERS = 4  # waiting for the disk takes longer than computing a day, so several days wait at once
+_MOST_FAILURES = 20  # by then it is the disk and not the day
 
-class Nightly:
-    """A day is marked as exported only once its files are on the disk, so this may be killed at any time."""
 
-    def __init__(self, settings: ExportSettings, results: Results) -> None:
-        self._settings, self._results = settings, results
+def write_due(settings: ExportSettings, results: Results, wanted: Callable[[], bool]) -> None:
+    """Oldest first, for as long as it is `wanted`. It may be killed at any moment."""
+    require_adopted(results.station, results.store)
+    forget_missing(settings, results)
+    with results.store.reading():
+        due = results.store.days.unexported(settings.token)
+        finished = [entry for entry in results.store.days.between() if entry.totals]
+    if due:
+        _Night(settings, results, finished).write(due, wanted)
+
+
+class _Night:
+    """A day is marked as exported once its files are on the disk. One that fails holds up no other."""
+
+    def __init__(self, settings: ExportSettings, results: Results, finished: Sequence[DayEntry]) -> None:
+        self._settings, self._results, self._finished = settings, results, finished
         self._station, self._store = results.station, results.store
         self._layout = Layout.of(settings, results.station.name)
-        self._obstacle: OSError | None = None
+        self._totals = {entry.day: Totals.decode(entry.totals or "") for entry in finished}
+        self._fits = cache(partial(fits_before, self._station, self._totals))
+        self._losses = [gap.in_utc(self._station.utc_offset) for gap in self._store.raw.gaps()]
+        self._failures: list[Exception] = []
 
-    def write_due(self, wanted: Callable[[], bool]) -> None:
-        """Oldest first, for as long as it is `wanted`. A day that fails does not hold up the later ones."""
-        require_adopted(self._station, self._store)
+    def write(self, due: list[DayEntry], wanted: Callable[[], bool]) -> None:
+        make_folder(self._layout.folder)
         remove_leftovers(self._layout.folder)
-        forget_missing(self._settings, self._results)
-        with self._store.reading():
-            due = self._store.days.unexported(self._settings.token)
-            finished = [entry for entry in self._store.days.between() if entry.totals]
-        if not due:
-            return
-        totals = {entry.day: Totals.decode(entry.totals or "") for entry in finished}
-        fits = cache(partial(fits_before, self._station, totals))
-        due = sorted(due + self._refitted(finished, due, fits), key=lambda entry: entry.day)
-        losses = [gap.in_utc(self._station.utc_offset) for gap in self._store.raw.gaps()]
+        due = sorted(due + self._refitted(due), key=lambda entry: entry.day)
+        # Only a day that is due brings the exporter back, so one stays due until the tables are written.
+        kept_due = None if self._write_tables() else due[-1]
+        for entry, writing in self._started(takewhile(lambda _: wanted(), due)):
+            with self._attempt():
+                writing.result()
+                if entry is not kept_due:
+                    with self._store.writing():
+                        self._store.days.mark_exported(entry, self._settings.token)
+        if self._failures:
+            raise self._failures[0]
 
-        # Halfway through a recomputation the tables would mix old and new totals, so they wait.
-        settled = all(entry.stale_from is None for entry in finished)
-        tables_written = settled and self._attempt(partial(self._write_tables, totals))
-        for entry in takewhile(lambda _: wanted(), due):
-            written = self._attempt(partial(self._write_day, entry.day, losses, fits))
-            if written and (tables_written or entry is not due[-1]):  # one day stays due for the tables' sake
-                with self._store.writing():
-                    self._store.days.mark_exported(entry, self._settings.token)
-        if self._obstacle:
-            raise self._obstacle
+    def _started(self, due: Iterator[DayEntry]) -> Iterator[tuple[DayEntry, Future[None]]]:
+        """Each day with the writing of its files, which began a few days' work ago."""
+        under_way: deque[tuple[DayEntry, Future[None]]] = deque()
+        with ThreadPoolExecutor(_WRITERS) as writers:
+            for entry in due:
+                with self._attempt():
+                    under_way.append((entry, writers.submit(self._put, entry.day, self._files(entry.day))))
+                if len(under_way) > _WRITERS:
+                    yield under_way.popleft()
+            yield from under_way
 
-    def _attempt(self, write: Callable[[], None]) -> bool:
-        """Windows will not replace a file that a spreadsheet has open. Other faults strike every day."""
+    @contextmanager
+    def _attempt(self) -> Iterator[None]:
+        """Windows, for one, will not replace a file that a spreadsheet has open."""
         try:
-            write()
-        except (PermissionError, IsADirectoryError) as error:
-            self._obstacle = self._obstacle or error
-            return False
-        return True
+            yield
+        except Exception as error:
+            self._failures.append(error)
+            if len(self._failures) >= _MOST_FAILURES:
+                raise self._failures[0] from None
 
-    def _refitted(
-        self, finished: Sequence[DayEntry], due: Sequence[DayEntry], fits: Callable[[int], Fits]
-    ) -> list[DayEntry]:
+    def _refitted(self, due: Sequence[DayEntry]) -> list[DayEntry]:
         """Late data change the sunshine fits of the years after them. Makes those years' days due as well."""
         waiting = {entry.day for entry in due}
-        current = takewhile(lambda entry: entry.stale_from is None, finished)
+        current = takewhile(lambda entry: entry.stale_from is None, self._finished)
         done = (entry for entry in current if entry.day > due[0].day and entry.day not in waiting)
         outdated = []
         for year, group in groupby(done, lambda entry: date_of(entry.day).year):
             days = list(group)
-            written = self._layout.day_folder(days[0].day) / self._layout.day_name(
-                days[0].day, "summary.json"
-            )
-            if fit_digest(written.read_bytes()) != fits(year).digest:
+            if fit_digest(self._layout.day_path(days[0].day, "summary.json")) != self._fits(year).digest:
                 outdated += days
         if outdated:
             with self._store.writing():
@@ -87,30 +101,36 @@ class Nightly:
                     self._store.days.forget_export(entry.day)
         return outdated
 
-    def _write_tables(self, totals: Mapping[int, Totals]) -> None:
-        days = day_table(self._station, totals)
-        tables = {"days.csv": days, "months.csv": month_table(self._station, days)}
-        comma = self._settings.decimal_comma
-        files = {self._layout.table_name(kind): csv_series(table, comma) for kind, table in tables.items()}
-        write_files(self._layout.folder, files)
+    def _write_tables(self) -> bool:
+        if any(entry.stale_from is not None for entry in self._finished):
+            return False  # halfway through a recomputation they would mix old and new totals
+        with self._attempt():
+            days = day_table(self._station, self._totals)
+            tables = {"days.csv": days, "months.csv": month_table(self._station, days)}
+            comma = self._settings.decimal_comma
+            files = {self._layout.table_name(kind): csv_series(rows, comma) for kind, rows in tables.items()}
+            write_files(self._layout.folder, files)
+        return not self._failures
 
-    def _write_day(self, number: int, losses: Sequence[StoredGap], fits: Callable[[int], Fits]) -> None:
-        day, folder, comma = (
-            self._results.day(number),
-            self._layout.day_folder(number),
-            self._settings.decimal_comma,
-        )
-        if day is None:  # a time correction has moved its records to other days
-            for kind in DAY_FILES:
-                with suppress(FileNotFoundError):
-                    (folder / self._layout.day_name(number, kind)).unlink()
-            sync_folder(folder)
-            return
-        summary = Summary.of(self._station, day, losses, fits(date_of(number).year))
-        files = {
+    def _files(self, number: int) -> dict[str, bytes]:
+        """By kind. There are none where a time correction has moved the day's records to other days."""
+        day = self._results.day(number) if number in self._totals else None
+        if day is None:
+            return {}
+        fits, comma = self._fits(date_of(number).year), self._settings.decimal_comma
+        summary = Summary.of(self._station, day, self._totals[number], self._losses, fits)
+        return {
             "records.csv": csv_series(day.all_records, comma),
             "hourly.csv": csv_series(in_export_order(day.hours.series), comma),
             "report.html": day_page(summary),
             **summary.files(comma),
         }
-        write_files(folder, {self._layout.day_name(number, kind): data for kind, data in files.items()})
+
+    def _put(self, day: int, files: dict[str, bytes]) -> None:
+        folder = self._layout.day_folder(day)
+        if files:
+            write_files(folder, {self._layout.day_name(day, kind): data for kind, data in files.items()})
+        else:
+            for kind in DAY_FILES:
+                self._layout.day_path(day, kind).unlink(missing_ok=True)
+            sync_folder(folder)

@@ -1,6 +1,6 @@
 """What the day's page and the period's report share: templates, the models' line styles, and common plots."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 from shadeball.daemon.config import Station
 from shadeball.daemon.exports.svg import Axis, Plot
 from shadeball.daemon.exports.tables import shown
+from shadeball.daemon.pipeline.hours import SCORED_COVERAGE
 from shadeball.daemon.pipeline.results import Ranking
 from shadeball.daemon.pipeline.series import Series
 from shadeball.daemon.times import HOUR, offset_text
@@ -25,7 +26,7 @@ BRIGHTEST = 2000.0
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
 _DASHES = ("none", "6 3", "1.5 3.5", "9 3.5 1 3.5")
-_CURVE_KT = np.linspace(0.0, 1.0, 201)
+_CURVE_KT = np.linspace(0.0, 1.0, 126)
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def along_the_day(rows: Series, midnight: int, values: Array) -> tuple[Array, Ar
     hour = (rows.end - interval / 2 - midnight) / HOUR
     if not len(after_gap):
         return hour, values
-    return np.insert(hour, after_gap, np.nan), np.insert(values, after_gap, np.nan)
+    return np.insert(hour, after_gap, np.nan), np.insert(values, after_gap, np.nan, axis=-1)
 
 
 def sunlit_hours(rows: Series, midnight: int) -> tuple[int, int]:
@@ -98,9 +99,11 @@ def sunlit_hours(rows: Series, midnight: int) -> tuple[int, int]:
 
 def draw_diffuse(plot: Plot, hours: Series, midnight: int, pens: Sequence[Pen]) -> None:
     """A day's hourly diffuse: the models, the best uppermost, and over them the measurement."""
-    for pen in reversed(pens):
-        plot.line(*along_the_day(hours, midnight, hours[f"dhi_{pen.model}"]), f"model {pen.style}", pen.model)
-    plot.line(*along_the_day(hours, midnight, hours["dhi"]), "measured", "measured")
+    rows = hours.take(hours["completeness"] >= SCORED_COVERAGE)  # a few minutes do not stand for their hour
+    names = [pen.model for pen in reversed(pens)]
+    values = np.vstack([rows.estimates(names).T, rows["dhi"]])
+    styles = [f"model {pen.style}" for pen in reversed(pens)]
+    plot.lines(*along_the_day(rows, midnight, values), [*styles, "measured"], [*names, "measured"])
 
 
 def fraction_plot(description: str, width: int, height: int, step: float = 0.2) -> Plot:
@@ -110,7 +113,13 @@ def fraction_plot(description: str, width: int, height: int, step: float = 0.2) 
 
 
 def draw_curves(plot: Plot, station: Station, pens: Sequence[Pen]) -> None:
-    curves = {model.name: model.curve for model in station.models}
-    for pen in reversed(pens):
-        if curve := curves[pen.model]:
-            plot.line(_CURVE_KT, curve(_CURVE_KT).clip(0, 1), f"model {pen.style}", pen.model)
+    """Those of the models that depend on kt alone."""
+    curves = {model.name: _sampled(model.curve) for model in station.models if model.curve}
+    if drawn := [pen for pen in reversed(pens) if pen.model in curves]:
+        names, styles = [pen.model for pen in drawn], [f"model {pen.style}" for pen in drawn]
+        plot.lines(_CURVE_KT, np.array([curves[name] for name in names]), styles, names)
+
+
+@cache
+def _sampled(curve: Callable[[Array], Array]) -> Array:
+    return curve(_CURVE_KT).clip(0, 1)

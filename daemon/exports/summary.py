@@ -1,7 +1,8 @@
 """A finished day in figures, as JSON and as CSV."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import orjson
@@ -10,12 +11,12 @@ from shadeball.daemon.archive.raw import StoredGap
 from shadeball.daemon.config import Station
 from shadeball.daemon.exports import circumstances
 from shadeball.daemon.exports.circumstances import Span
-from shadeball.daemon.exports.delimited import Cell, csv_table, tidy
+from shadeball.daemon.exports.delimited import Cell, csv_table, tidied
 from shadeball.daemon.exports.sunshine import Fits, day_estimates, why_no_estimates
 from shadeball.daemon.exports.tables import Table
 from shadeball.daemon.pipeline.derive import Day
 from shadeball.daemon.pipeline.results import Ranking, ranking_of
-from shadeball.daemon.pipeline.totals import Totals, totals_of
+from shadeball.daemon.pipeline.totals import Totals
 from shadeball.daemon.times import date_of, iso, offset_text
 
 
@@ -34,8 +35,8 @@ class Summary:
     fits: Fits
 
     @staticmethod
-    def of(station: Station, day: Day, losses: Sequence[StoredGap], fits: Fits) -> "Summary":
-        totals, gaps = totals_of(station, day), circumstances.day_gaps(station, day)
+    def of(station: Station, day: Day, totals: Totals, losses: Sequence[StoredGap], fits: Fits) -> "Summary":
+        gaps = circumstances.day_gaps(station, day)
         by_record, by_hour = (ranking_of(station, s) for s in day.hours.sums(station.model_names).sum(axis=1))
         notes = {
             "gaps": circumstances.gap_table(gaps, losses),
@@ -47,7 +48,7 @@ class Summary:
         return Summary(station, day, totals, by_record, by_hour, gaps, notes, estimates, fits)
 
     def files(self, decimal_comma: bool) -> dict[str, bytes]:
-        document = _tidied(self._document())
+        document = tidied(self._document())
         return {
             "summary.csv": csv_table(("name", "value"), _flattened(document), decimal_comma),
             "summary.json": orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE),
@@ -82,24 +83,20 @@ class Summary:
         }
 
 
-def fit_digest(summary_json: bytes) -> object:
+def fit_digest(summary_json: Path) -> object:
     """That of the fits which a summary was written with; None if the file is damaged."""
     try:
-        return orjson.loads(summary_json)["sunshine_estimates"]["fit_digest"]
-    except (ValueError, KeyError, TypeError):
+        return orjson.loads(summary_json.read_bytes())["sunshine_estimates"]["fit_digest"]
+    except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
-def _tidied(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _tidied(part) for key, part in value.items()}
-    return list(map(_tidied, value)) if isinstance(value, list) else tidy(value)
-
-
-def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, Cell]]:
+def _flattened(value: Any, path: str = "") -> list[tuple[str, Cell]]:
     """As in `models.erbs.rmse` and `gaps.1.from`."""
+    rows = []
     for key, part in value.items() if isinstance(value, dict) else enumerate(value, 1):
-        if isinstance(part, dict | list):
-            yield from _flattened(part, f"{path}{key}.")
+        if isinstance(part, (dict, list)):
+            rows += _flattened(part, f"{path}{key}.")
         else:
-            yield f"{path}{key}", part
+            rows.append((f"{path}{key}", part))
+    return rows

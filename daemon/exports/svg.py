@@ -52,11 +52,16 @@ class Plot:
 
     def line(self, x: Array, y: Array, style: str, name: str = "") -> None:
         """Broken at each NaN. `name` shows under the pointer."""
-        self._path("".join(f"M{_listed(run)}h0" for run in self._runs(x, y)), f"line {style}", name)
+        self._line(self._points(x, y), style, name)
+
+    def lines(self, x: Array, ys: Array, styles: Sequence[str], names: Sequence[str]) -> None:
+        """One for each row of `ys`."""
+        for points, style, name in zip(self._points(x, ys), styles, names, strict=True):
+            self._line(points, style, name)
 
     def area(self, x: Array, y: Array, style: str) -> None:
         zero = self._zero
-        runs = self._runs(x, y)
+        runs = _runs(self._points(x, y))
         self._path("".join(f"M{r[0, 0]},{zero},{_listed(r)},{r[-1, 0]},{zero}z" for r in runs), style)
 
     def bars(self, start: Array, end: Array, y: Array, style: str) -> None:
@@ -76,9 +81,9 @@ class Plot:
         inside = ((points >= 0) & (points <= (self._width, self._height))).all(axis=1)
         pixels, counts = np.unique(points[inside].astype(np.int64) @ (4096, 1), return_counts=True)
         shades = np.searchsorted(_DENSITIES, counts, "right")
-        for shade in range(1, len(_DENSITIES) + 1):
-            path = "".join(f"M{at >> 12},{at & 4095}h0" for at in pixels[shades == shade].tolist())
-            self._path(path, f"dots d{shade} {style}")
+        places = np.column_stack(np.divmod(pixels, 4096))
+        for shade in np.unique(shades):
+            self._path("M" + _listed(places[shades == shade], "h0M") + "h0", f"dots d{shade} {style}")
 
     def svg(self) -> Markup:
         width, height = self._width, self._height
@@ -109,19 +114,25 @@ class Plot:
         return round(self._height * self._y.high / (self._y.high - self._y.low), 1)
 
     def _points(self, x: Array, y: Array) -> Array:
-        return np.column_stack([self._x.share(x) * self._width, (1 - self._y.share(y)) * self._height]).round(
-            1
-        )
+        points = np.empty((*y.shape, 2))
+        points[..., 0], points[..., 1] = self._x.share(x) * self._width, (1 - self._y.share(y)) * self._height
+        return points.round(1)
 
-    def _runs(self, x: Array, y: Array) -> list[Array]:
-        points = self._points(x, y)
-        edges = np.flatnonzero(np.diff(np.isfinite(y), prepend=False, append=False)).tolist()
-        return [_thinned(points[start:stop]) for start, stop in list(pairwise(edges))[::2]]
+    def _line(self, points: Array, style: str, name: str) -> None:
+        self._path("".join(f"M{_listed(run)}h0" for run in _runs(points)), f"line {style}", name)
 
     def _path(self, path: str, style: str, name: str = "") -> None:
         if path:
             title = f"<title>{escape(name)}</title>" if name else ""
             self._marks.append(f'<path class="{style}" d="{path}">{title}</path>')
+
+
+def _runs(points: Array) -> list[Array]:
+    present = np.isfinite(points[:, 1])
+    edges = [0, *(np.flatnonzero(present[1:] != present[:-1]) + 1).tolist(), len(points)]
+    return [
+        _thinned(points[start:stop]) for start, stop in pairwise(edges) if start < stop and present[start]
+    ]
 
 
 def _thinned(points: Array) -> Array:
@@ -133,5 +144,9 @@ def _thinned(points: Array) -> Array:
     return np.column_stack([columns, low, columns, high]).reshape(-1, 2)
 
 
-def _listed(points: Array) -> str:
-    return orjson.dumps(points.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].decode()
+def _listed(points: Array, between: str = ",") -> str:
+    return (
+        orjson.dumps(np.ascontiguousarray(points), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+        .decode()
+        .replace("],[", between)
+    )

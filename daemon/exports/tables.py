@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from shadeball.daemon.exports.delimited import Cell, csv_table
+from shadeball.daemon.exports.delimited import Cell, csv_table, tidied
 from shadeball.daemon.pipeline.results import Ranking
 
 W_M2 = "W/m\u00b2"
@@ -27,7 +27,7 @@ class Table:
 
     def csv(self, decimal_comma: bool) -> bytes:
         keys = [column.key for column in self.columns]
-        return csv_table(keys, ([row.get(key) for key in keys] for row in self.rows), decimal_comma)
+        return csv_table(keys, (tidied([row.get(key) for key in keys]) for row in self.rows), decimal_comma)
 
     @property
     def titled(self) -> list[Column]:
