@@ -1,6 +1,7 @@
 """Sunshine models fitted to a site's own measurements: Angstrom-Prescott and MeanLin."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
@@ -31,6 +32,11 @@ class MeanLin:
     coefficients: tuple[float, float]  # a, b
     mean_clearness: Array  # Hbar / H0
     mean_fraction: Array  # Sbar / N
+
+    # So that it can be listed beside the regressions.
+    source: ClassVar[str] = "Guclu and Sen 2020, fitted"
+    number: ClassVar[None] = None
+    unphysical: ClassVar[None] = None
 
     def estimate(self, rows: Sunshine) -> Array:
         """MJ/m2 a day for each row; NaN where its sunshine is missing. 29 February counts as the 28th."""

@@ -29,7 +29,7 @@ _FITTED_SHARE = 2 / 3  # of the measured rows; Guclu and Sen fit on seven years 
 
 @dataclass(frozen=True)
 class Comparison:
-    """By model name. Scores are those of `sunshine_errors`, lowest RMSE first.
+    """By model name. Scores are those of `sunshine_errors`, the best first.
 
     estimates: MJ/m2 a day for every row, from the published regressions and the models in `fitted`.
     scores: the published regressions on all measured rows; empty without measurements.
@@ -65,13 +65,16 @@ def sunshine_errors(estimated: ArrayLike, measured: ArrayLike) -> dict[str, floa
     }
 
 
-def compare_sunshine(rows: Sunshine, scored_from: int | None = None) -> Comparison:
+def compare_sunshine(rows: Sunshine, scored_from: int | None = None, by: str = "rmse") -> Comparison:
     """No fitted model is scored on a year that it saw.
 
     `scored_from` is the first year held out. By default it leaves about two thirds of the rows to fit on.
+    `by` is the one of `ERRORS` that ranks the models, nearest to 0 first.
     """
+    if by not in ERRORS:
+        raise ValueError(f"by is {by!r}. Give one of {', '.join(ERRORS)}.")
     estimates = {name: model.estimate(rows) for name, model in REGRESSIONS.items()}
-    scores = _ranked(estimates, rows.measured) if rows.paired.any() else {}
+    scores = _ranked(estimates, rows.measured, by) if rows.paired.any() else {}
     try:
         year = _first_held_out(rows, scored_from)
     except TooLittleData as error:
@@ -79,7 +82,7 @@ def compare_sunshine(rows: Sunshine, scored_from: int | None = None) -> Comparis
         return Comparison(estimates, scores, {}, None, {}, reasons)
     fitted, unfitted = fit_all(rows.take(rows.year < year))
     estimates |= {name: model.estimate(rows) for name, model in fitted.items()}
-    held_out = _ranked(estimates, np.where(rows.year >= year, rows.measured, np.nan)) if fitted else {}
+    held_out = _ranked(estimates, np.where(rows.year >= year, rows.measured, np.nan), by) if fitted else {}
     return Comparison(estimates, scores, fitted, year if fitted else None, held_out, unfitted)
 
 
@@ -119,9 +122,9 @@ def fit_all(rows: Sunshine) -> tuple[dict[str, Regression | MeanLin], dict[str, 
     return fitted, unfitted
 
 
-def _ranked(estimates: Mapping[str, Array], measured: Array) -> Scores:
+def _ranked(estimates: Mapping[str, Array], measured: Array, by: str) -> Scores:
     scores = {name: sunshine_errors(values, measured) for name, values in estimates.items()}
-    return dict(sorted(scores.items(), key=lambda item: item[1]["rmse"]))
+    return dict(sorted(scores.items(), key=lambda item: abs(item[1][by])))
 
 
 def _mean(values: Array) -> float:
