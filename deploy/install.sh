@@ -84,7 +84,8 @@ build_release() {
   fi
   local extras=()
   [ ! -f "$root/etc/shadeball/requirements.txt" ] || extras=(--requirement "$root/etc/shadeball/requirements.txt")
-  "$release/bin/pip" install --quiet --disable-pip-version-check --no-cache-dir --prefer-binary "$source" "${extras[@]}"
+  "$release/bin/pip" install --quiet --disable-pip-version-check --no-cache-dir --prefer-binary --use-pep517 \
+    "$source" "${extras[@]}"
   rm -rf "$release/source"
   "$release/bin/shadeball" deploy "$release/deploy" >/dev/null
   # `models` reads the whole configuration, and opens neither the archive nor the port.

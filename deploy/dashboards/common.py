@@ -22,7 +22,7 @@ ORANGE, SKY, GREEN, BLUE, PURPLE = "#E69F00", "#56B4E9", "#009E73", "#0072B2", "
 _MEASURED = override("Measured", {"color": fixed("text"), "custom.lineWidth": 3})
 _MODEL_NAMES = {"id": "renameByRegex", "options": {"regex": "mean_dhi_(.*)", "renamePattern": "$1"}}
 HOURLY = {"spanNulls": 61 * 60_000}
-AROUND_ZERO = {"axisCenteredZero": True}
+AROUND_ZERO: Json = {"axisCenteredZero": True}
 FRACTION = {"axisSoftMin": 0, "axisSoftMax": 1}
 
 
