@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shadeball.drivers.pakbus.datatypes import EPOCH, NSEC
 from shadeball.drivers.pakbus.errors import malformed
 from shadeball.drivers.pakbus.messages import Reader
 from shadeball.drivers.pakbus.tables import Table
@@ -90,7 +91,7 @@ def parse_reply(body: bytes, table: Table) -> Reply:
     """What follows the response code."""
     reader, more = Reader(body[:-1], "records"), any(body[-1:])
     stamp_size = table.layout.stamp.wire.itemsize
-    blocks = []
+    blocks: list[Block] = []
     while reader.left:
         number, first, count = _BLOCK.unpack(reader.take(_BLOCK.size))
         if number != table.number:
@@ -145,5 +146,7 @@ def decode(blocks: Sequence[Block], table: Table) -> Records:
 
 
 def _stamp(data: bytes, table: Table) -> int:
+    if table.time_type == NSEC:  # nearly every logger's; numpy is slow on one value
+        return EPOCH + Reader(data, "records").span()
     kind = table.layout.stamp
     return int(kind.convert(np.frombuffer(data, kind.wire, 1)).view(np.int64)[0])

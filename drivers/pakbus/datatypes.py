@@ -13,7 +13,8 @@ EPOCH = 631_152_000 * SECOND
 """1990-01-01, from which a logger counts, in nanoseconds since 1970."""
 
 TEXT = 11
-TIMES = (12, 13, 14, 23)
+NSEC = 14
+TIMES = (12, 13, NSEC, 23)
 
 Values = NDArray[Any]
 

@@ -51,9 +51,14 @@ def open_link(address: Address, stop: threading.Event) -> Link:
     deadline = time.monotonic() + seconds
     while not wait([opening], TICK).done:
         if stop.is_set() or time.monotonic() > deadline:
-            opening.add_done_callback(lambda late: late.exception() or late.result().close())
+            opening.add_done_callback(_close_unwanted)
             raise Stopped if stop.is_set() else _explain(TimeoutError("timed out"), address)
     return opening.result()
+
+
+def _close_unwanted(opening: Future[Link]) -> None:
+    if not opening.exception():
+        opening.result().close()
 
 
 class _Tcp:

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from shadeball.drivers.pakbus import control, silence
 from shadeball.drivers.pakbus.address import Address
@@ -165,9 +166,10 @@ class Session:
         dropped = self._deframer.dropped
         # Bytes that keep coming put off a retry, but for no longer than any reply takes.
         longest = self._address.reply_seconds + 2 * self._address.packet_seconds
+        glance = partial(self._show, request, preview) if preview else None
+        if glance and self._deframer.waiting:
+            glance()
         while request.reply is None:
-            if preview and self._deframer.waiting:
-                self._show(request, preview)
             damaged = self._deframer.dropped - dropped >= _SHORTEST_REPLY and not self._deframer.waiting
             if damaged or request.failure:
                 deadline = heard + min(wait / 8 if damaged else wait, _QUIET_SECONDS)
@@ -176,7 +178,7 @@ class Session:
             now = time.monotonic()
             if request.drops != self._link.drops or now > max(start, request.excused) + longest:
                 return
-            if self._receive(max(deadline - now, 0)):
+            if self._receive(max(deadline - now, 0), glance):
                 heard = time.monotonic()
             elif now >= deadline:
                 if not (damaged or request.failure):
@@ -190,11 +192,15 @@ class Session:
         if packet and packet.message and self._answers(packet, request):
             preview(packet.message.body)
 
-    def _receive(self, seconds: float) -> bool:
+    def _receive(self, seconds: float, glance: Callable[[], None] | None = None) -> bool:
+        """`glance` is called before the last byte is taken in, and so before a frame's slow check."""
         if self._stop.is_set():
             raise Stopped
         data = self._link.read(seconds)
-        for packet in self._deframer.feed(data):
+        packets = self._deframer.feed(data[:-1])
+        if glance and data:
+            glance()
+        for packet in packets + self._deframer.feed(data[-1:]):
             if {packet.to_hop, packet.to_node} <= {self._address.own_address, BROADCAST}:
                 self._handle(packet)
         return bool(data)

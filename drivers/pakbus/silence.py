@@ -5,10 +5,12 @@ from shadeball.drivers.pakbus.errors import LinkError, SetupError
 
 
 def wrong_address(address: Address, heard: int) -> SetupError:
-    setting = "router" if address.router else "pakbus_address"
+    advice = f"router = {heard}"
+    if not address.router:
+        advice = f"pakbus_address = {heard}, or {advice} if the logger is behind that node"
     return SetupError(
         f"nothing on {address.url} answers to PakBus address {address.neighbour}, but address {heard} is "
-        f"there. Set {setting} = {heard}.",
+        f"there. Set {advice}.",
         "address",
     )
 
