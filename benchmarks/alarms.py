@@ -18,8 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shadeball.models.faults import assess
-from shadeball.models.quality import DISQUALIFYING
+from shadeball.models.quality import DISQUALIFYING, assess
 from shadeball.models.sky import Sky
 from shadeball.models.sun import Site, sun_over
 

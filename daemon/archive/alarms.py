@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from shadeball.daemon.archive.database import Database
 from shadeball.daemon.times import NEVER
-from shadeball.models.faults import Episode
+from shadeball.models.quality import Episode
 
 NEW, LOGGED, DONE = range(3)
 

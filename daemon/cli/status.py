@@ -10,7 +10,7 @@ from shadeball.daemon.config import load
 from shadeball.daemon.pipeline.refresh import changed_settings
 from shadeball.daemon.service.status import Status, alarm_as_json, status_of
 from shadeball.daemon.times import duration, iso
-from shadeball.models.faults import Episode
+from shadeball.models.quality import Episode
 
 EXAMPLES = """
   shadeball status

@@ -19,8 +19,7 @@ from shadeball.daemon.pipeline.series import Series
 from shadeball.daemon.times import DAY, HOUR
 from shadeball.models import adaptive
 from shadeball.models.arrays import IntArray, Mask
-from shadeball.models.faults import Episode, assess
-from shadeball.models.quality import DHI_FAULTS, GHI_FAULTS, Flag
+from shadeball.models.quality import DHI_FAULTS, GHI_FAULTS, Episode, Flag, assess
 from shadeball.models.sky import Sky, direct_normal, history_needed
 from shadeball.models.statistics import squared_errors
 

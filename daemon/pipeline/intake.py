@@ -15,7 +15,7 @@ from shadeball.daemon.times import DAY, NEVER
 from shadeball.drivers.pakbus import Batch
 from shadeball.drivers.records import SECOND
 from shadeball.models.arrays import IntArray, Mask
-from shadeball.models.faults import Episode
+from shadeball.models.quality import Episode
 
 
 @dataclass(frozen=True)

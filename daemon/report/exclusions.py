@@ -12,9 +12,8 @@ from shadeball.daemon.pipeline.estimates import SCORED_ZENITH
 from shadeball.daemon.pipeline.hours import SCORED_COVERAGE, hour_ends
 from shadeball.daemon.report.period import Period
 from shadeball.daemon.times import HOUR
-from shadeball.models.alarms import PATIENCE
 from shadeball.models.arrays import IntArray
-from shadeball.models.quality import DISQUALIFYING, Flag, flag_names
+from shadeball.models.quality import DISQUALIFYING, PATIENCE, Flag, flag_names
 from shadeball.models.sun import sun_over
 
 

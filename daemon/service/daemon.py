@@ -27,7 +27,7 @@ from shadeball.daemon.service.startup import own_archive, results_in
 from shadeball.daemon.service.worker import Worker
 from shadeball.daemon.times import HOUR, duration
 from shadeball.drivers.pakbus import Stopped
-from shadeball.models.faults import Episode
+from shadeball.models.quality import Episode
 
 _IDLE_SECONDS = 15.0  # how soon another process's import is noticed
 _STOP_SECONDS = 1.0

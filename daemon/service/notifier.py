@@ -12,7 +12,7 @@ from shadeball.daemon.archive.alarms import DONE, LOGGED, NEW
 from shadeball.daemon.service.backoff import Backoff
 from shadeball.daemon.service.status import alarm_as_json
 from shadeball.daemon.times import iso
-from shadeball.models.faults import Episode
+from shadeball.models.quality import Episode
 
 _TIMEOUT_SECONDS = 10
 

@@ -10,7 +10,7 @@ from shadeball.daemon.config import Config, Station
 from shadeball.daemon.pipeline.readings import load_readings
 from shadeball.daemon.service.monitor import data_age, stale_message
 from shadeball.daemon.times import iso
-from shadeball.models.faults import Episode
+from shadeball.models.quality import Episode
 
 
 @dataclass(frozen=True)

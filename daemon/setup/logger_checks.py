@@ -18,8 +18,7 @@ from shadeball.daemon.setup.findings import Finding
 from shadeball.daemon.times import DAY, NEVER, duration, iso
 from shadeball.drivers.pakbus import Identity, LinkError, Logger, LoggerError, SetupError, Table
 from shadeball.drivers.records import SECOND, Records
-from shadeball.models.faults import assess
-from shadeball.models.quality import flag_names
+from shadeball.models.quality import assess, flag_names
 from shadeball.models.sky import Sky
 from shadeball.simulators import SIMULATED_PROGRAM
 

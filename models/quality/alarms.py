@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from shadeball.models.persistence import Patience
-from shadeball.models.plausibility import wrap
+from shadeball.models.quality.persistence import Patience
+from shadeball.models.quality.plausibility import wrap
 from shadeball.models.sun import Site
 
 MINUTE, HOUR, DAY = 60, 3600, 86400

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shadeball.models.arrays import Array, IntArray, Mask
-from shadeball.models.persistence import latest
+from shadeball.models.quality.persistence import latest
 from shadeball.models.sun import Site
 
 # Under this many W/m2 the thermal offsets of two pyranometers swamp the ratio of their readings.

@@ -7,16 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shadeball.models import symptoms
-from shadeball.models.alarms import DAY, PATIENCE, message
 from shadeball.models.arrays import Array, IntArray, Mask
-from shadeball.models.persistence import NEVER, Episode, Latch, follow
-from shadeball.models.plausibility import SunPath, Verdicts, judge_day, wrap
-from shadeball.models.quality import Flag, bsrn_flags, mark
+from shadeball.models.quality import symptoms
+from shadeball.models.quality.alarms import DAY, PATIENCE, message
+from shadeball.models.quality.flags import Flag, bsrn_flags, mark
+from shadeball.models.quality.persistence import NEVER, Episode, Latch, follow
+from shadeball.models.quality.plausibility import SunPath, Verdicts, judge_day, wrap
+from shadeball.models.quality.symptoms import Evidence, Light, Repeat
 from shadeball.models.sky import Sky
-from shadeball.models.symptoms import Evidence, Light, Repeat
-
-__all__ = ["VERSION", "Assessment", "Episode", "assess"]
 
 VERSION = "1"
 """Changes with any rule, so that archives recompute."""
