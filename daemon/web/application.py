@@ -9,6 +9,8 @@ from http import HTTPStatus
 from urllib.parse import urlsplit
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from waitress.channel import ClientDisconnected
+
 from shadeball.daemon.errors import Failure
 from shadeball.daemon.web.replies import Refusal, Reply, json_reply
 from shadeball.daemon.web.routes import Routes
@@ -40,13 +42,15 @@ class Application:
     def __call__(self, request: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         reply = _packed(self._answer(request), request)
         headers = {**_HEADERS, "Content-Type": reply.content_type, **_ADVICE.get(reply.status, {})}
-        start_response(
+        write = start_response(
             f"{reply.status.value} {reply.status.phrase}", [*(headers | {**reply.headers}).items()]
         )
         if isinstance(reply.body, bytes):
             return [] if request["REQUEST_METHOD"] == "HEAD" else [reply.body]
         if request["REQUEST_METHOD"] == "HEAD":
             reply.body.close()
+            write(b"")
+            raise ClientDisconnected  # or waitress would add the last chunk of a body that is not there
         return reply.body
 
     def _answer(self, request: WSGIEnvironment) -> Reply:

@@ -22,7 +22,7 @@ MOST_ROWS = 200_000
 
 _SHORT_ROWS = 4500  # so few fit the server's buffer: no thread waits for the client to take them
 _LONG_AT_ONCE = 2
-_ROWS_AT_ONCE = 360
+_ROWS_AT_ONCE = 240
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,7 @@
 """A thread that reads the archive for the page, one job at a time."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from http import HTTPStatus
 from pathlib import Path
 from typing import TypeVar
@@ -24,19 +24,18 @@ class Reader:
         self._archive = Archive(data_dir)
         self._results = {s.name: Results(s, self._archive.store(s.name)) for s in stations}
         self._thread = ThreadPoolExecutor(1, "page-reader")
-        self._closed = False
 
     def run(self, station: Station, job: Callable[[Results], T]) -> T:
-        if self._closed:
-            raise Refusal("shadeball is stopping.", HTTPStatus.SERVICE_UNAVAILABLE)
-        future = self._thread.submit(job, self._results[station.name])
+        try:
+            future = self._thread.submit(job, self._results[station.name])
+        except RuntimeError:
+            raise Refusal("shadeball is stopping.", HTTPStatus.SERVICE_UNAVAILABLE) from None
         try:
             return future.result(_PATIENCE_SECONDS)
-        except (TimeoutError, CancelledError):
+        except TimeoutError:
             future.cancel()
             raise Refusal("the page is busy. Try again.", HTTPStatus.SERVICE_UNAVAILABLE) from None
 
     def close(self) -> None:
-        self._closed = True
         wait([self._thread.submit(self._archive.close)], _STOP_SECONDS)
         self._thread.shutdown(wait=False)

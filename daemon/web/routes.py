@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
 from typing import Any
 
 from shadeball.daemon.config import Config, Station
+from shadeball.daemon.errors import Failure
 from shadeball.daemon.pipeline.results import STEPS, WINDOWS, Results
 from shadeball.daemon.service.status import Status, status_of
 from shadeball.daemon.times import date_of, iso, offset_text
@@ -19,7 +21,7 @@ from shadeball.daemon.web.query import Query
 from shadeball.daemon.web.reader import Reader
 from shadeball.daemon.web.replies import Refusal, Reply, json_reply
 
-MOST_DAYS_OF_HOURS = 62
+MOST_DAYS_OF_HOURS = 31
 
 _NOT_COLLECTING = ("link", "stale", "setup")
 _METRIC_WINDOWS = ("24h", "30d", "all")
@@ -129,12 +131,17 @@ class Routes:
         return json_reply({"status": "warning" if kinds else "ok", "alarms": alarms})
 
     def _metrics(self, query: Query) -> Reply:
-        return metrics.metrics_reply({s.name: self._reader.run(s, self._samples) for s in query.stations()})
+        return metrics.metrics_reply({station.name: self._samples(station) for station in query.stations()})
 
-    def _samples(self, results: Results) -> list[metrics.Sample]:
-        samples = list(metrics.status_samples(self._status_of(results)))
-        if sky := self._days.sky(results):
-            samples += metrics.sky_samples(sky)
+    def _samples(self, station: Station) -> list[metrics.Sample]:
+        samples = list(metrics.status_samples(self._health.run(station, self._status_of)))
+        with suppress(Failure):  # when nothing can be derived, the alarm that says so is needed most
+            samples += self._reader.run(station, self._derived_samples)
+        return samples
+
+    def _derived_samples(self, results: Results) -> list[metrics.Sample]:
+        sky = self._days.sky(results)
+        samples = list(metrics.sky_samples(sky)) if sky else []
         for window in () if results.recomputing() else _METRIC_WINDOWS:
             samples += metrics.ranking_samples(window, results.ranking("record", *results.window(window)))
         return samples

@@ -71,6 +71,8 @@ class _Server:
     def __init__(self, application: Application, listener: socket.socket) -> None:
         # waitress warns of every request that has to queue, which here is by design.
         logging.getLogger("waitress").setLevel(logging.ERROR)
+        # waitress copies a whole send buffer at each write, and Linux would make that megabytes.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 65_536)
         self._sockets: dict[int, Any] = {}
         self._waitress: Any = create_server(
             application,
@@ -88,16 +90,17 @@ class _Server:
         self._stop.set()
         self._waitress.pull_trigger()
         self._thread.join(_STOP_SECONDS)
+        if not self._thread.is_alive():  # otherwise a request still needs the trigger, until the process ends
+            self._waitress.close()
 
     def _run(self) -> None:
         while not self._stop.is_set():
             self._drop_idlers()
-            wasyncore.poll(IDLE_SECONDS / 6, self._sockets)
+            wasyncore.poll(1.0, self._sockets)
         for channel in list(self._waitress.active_channels.values()):
             channel.handle_close()
         self._waitress.del_channel()
         self._waitress.task_dispatcher.shutdown(timeout=IDLE_SECONDS)
-        self._waitress.close()
 
     def _drop_idlers(self) -> None:
         """waitress itself never drops a client that has stopped reading, nor makes room for a new one."""

@@ -15,7 +15,9 @@ let shownDay;
 
 export function showDay({ station, status, day }, change) {
   const goTo = (date) => change({ date: date === status.last_date ? null : date, zoom: null });
-  $("#day-title").textContent = day.date ? dateText(day.date, { weekday: "long", month: "long" }) : "Irradiance";
+  $("#day-title").textContent = day.date
+    ? dateText(day.date, { weekday: "long", month: "long" })
+    : "Irradiance";
   for (const side of ["previous", "next"]) {
     Object.assign($(`#${side}`), { disabled: !day[side], onclick: () => goTo(day[side]) });
   }
@@ -66,7 +68,10 @@ function showFlagged(day) {
     const time = element("time", {}, `${clock(from)}–${clock(to)}`);
     return element("li", { title: flags.join(", ") }, time, flags.map(flagText).join(", "));
   };
-  fill($("#flagged"), day.flagged.length ? day.flagged.map(period) : [element("li", { className: "quiet" }, "None")]);
+  fill(
+    $("#flagged"),
+    day.flagged.length ? day.flagged.map(period) : [element("li", { className: "quiet" }, "None")],
+  );
 }
 
 /** Asks first, so that a refusal is shown here and not saved as the file. */
@@ -79,6 +84,7 @@ async function download(event, station) {
     if ((await fetch(href, { method: "HEAD" })).ok) element("a", { href, download: "" }).click();
     else await get("export.csv", parameters);
   } catch (error) {
-    $("#download-note").textContent = error instanceof Refused ? `Not sent: ${error.message}` : "Not sent. Try again.";
+    $("#download-note").textContent =
+      error instanceof Refused ? `Not sent: ${error.message}` : "Not sent. Try again.";
   }
 }

@@ -36,7 +36,12 @@ export const flagText = (flag) =>
   words(flag.replace(/diffuse_ratio|[gd]hi|rare$|low$|at_night$/g, (part) => FLAG_WORDS[part]));
 
 export function duration(length) {
-  const units = [[365.25 * DAY, "years"], [DAY, "days"], [HOUR, "h"], [60, "min"]];
+  const units = [
+    [365.25 * DAY, "years"],
+    [DAY, "days"],
+    [HOUR, "h"],
+    [60, "min"],
+  ];
   const [size, name] = units.find(([size]) => Math.abs(length) >= 2 * size) ?? [1, "s"];
   return `${number(length / size)} ${name}`;
 }
@@ -44,7 +49,10 @@ export function duration(length) {
 /** From seconds since midnight; the end of the day is 24:00. */
 export function timeOfDay(sinceMidnight) {
   const parts = [sinceMidnight / HOUR, (sinceMidnight / 60) % 60, sinceMidnight % 60].map(Math.floor);
-  return parts.slice(0, parts[2] ? 3 : 2).map((part) => String(part).padStart(2, "0")).join(":");
+  return parts
+    .slice(0, parts[2] ? 3 : 2)
+    .map((part) => String(part).padStart(2, "0"))
+    .join(":");
 }
 
 export function dateText(date, options = {}) {
@@ -59,4 +67,5 @@ export function moment(iso, station) {
   return `${dateText(midnight * 1000)}, ${timeOfDay(local - midnight)}`;
 }
 
-export const addDays = (date, days) => new Date(Date.parse(date) + days * DAY * 1000).toISOString().slice(0, 10);
+export const addDays = (date, days) =>
+  new Date(Date.parse(date) + days * DAY * 1000).toISOString().slice(0, 10);

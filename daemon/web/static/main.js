@@ -17,7 +17,13 @@ const CLICK_MS = 600;
 const BOOKMARKED = { station: null, date: null, window: "30d", step: "record", cloud: "day", models: null };
 
 const view = { ...BOOKMARKED, zoom: null, wholeDay: false, hidden: [] };
-let data, slots = [], shown = [], timer, loading = false, outdated = false, clickEnds = 0;
+let data,
+  slots = [],
+  shown = [],
+  timer,
+  loading = false,
+  outdated = false,
+  clickEnds = 0;
 
 function readAddress() {
   const given = new URLSearchParams(location.search);
@@ -35,7 +41,10 @@ function writeAddress() {
 function dropUnknown({ stations, windows, steps }) {
   const known = {
     station: stations.some(({ name }) => name === view.station),
-    date: /^(19|20|21)\d\d-\d\d-\d\d$/.test(view.date) && Date.parse(view.date) && addDays(view.date, 0) === view.date,
+    date:
+      /^(19|20|21)\d\d-\d\d-\d\d$/.test(view.date) &&
+      Date.parse(view.date) &&
+      addDays(view.date, 0) === view.date,
     window: windows.includes(view.window),
     step: steps.includes(view.step),
     cloud: view.cloud === "month",
@@ -43,13 +52,19 @@ function dropUnknown({ stations, windows, steps }) {
   for (const name of Object.keys(known)) if (!known[name]) view[name] = BOOKMARKED[name];
 }
 
-async function load() {
-  const setup = await getChanged("stations");
-  dropUnknown(setup);
-  const { station: chosen, date, window, step, cloud } = view;
-  const station = setup.stations.find(({ name }) => name === chosen) ?? setup.stations[0];
+async function loadHealth() {
   const statuses = await get("status");
-  const status = statuses[station.name];
+  const setup = await getChanged(
+    "stations",
+    {},
+    Object.values(statuses).map(({ revision }) => revision),
+  );
+  dropUnknown(setup);
+  const station = setup.stations.find(({ name }) => name === view.station) ?? setup.stations[0];
+  return { ...setup, station, statuses, status: statuses[station.name] };
+}
+
+async function loadResults({ station, status }, { date, window, step, cloud }) {
   const ask = (route, more) => getChanged(route, { station: station.name, ...more }, status.revision);
   const last = date ?? status.last_date;
   const [day, skies, ranking, hours] = await Promise.all([
@@ -58,12 +73,10 @@ async function load() {
     ask("ranking", { window, step, to: date }),
     cloud === "month" && last ? ask("hours", { from: addDays(last, 1 - CLOUD_DAYS), to: last }) : null,
   ]);
-  return { ...setup, station, statuses, status, day, sky: skies[station.name], ranking, hours };
+  return { day, sky: skies[station.name], ranking, hours };
 }
 
-function show() {
-  showHeader(data, change);
-  showHealth(data);
+function showResults() {
   const parts = [data.day, data.sky, data.ranking, data.hours, JSON.stringify(view)];
   if (parts.every((part, i) => part === shown[i])) return;
   shown = parts;
@@ -76,34 +89,41 @@ function show() {
   for (const part of [showRanking, showTimeline, showScatter]) part(data, view, slots, change);
 }
 
-function showTrouble(message) {
-  document.body.classList.toggle("offline", Boolean(message));
-  Object.assign($("#trouble"), { hidden: !message, textContent: message });
-  if (message) showUnreachable();
+function showTrouble(error) {
+  const cause =
+    error instanceof Refused ? `The daemon says: ${error.message}` : "The daemon does not answer.";
+  const textContent = `${cause} What is shown may be out of date. The page keeps trying.`;
+  document.body.classList.toggle("offline", Boolean(error));
+  Object.assign($("#trouble"), { hidden: !error, textContent });
 }
 
-/** One round at a time, and a slow daemon is asked less often. */
+/** A control that is replaced between the press and the release loses its click. */
+const clickIsOver = () => new Promise((resume) => setTimeout(resume, clickEnds - performance.now()));
+
+/** One round at a time, and a slow daemon is asked less often. Health is shown even if the results fail. */
 async function refresh() {
   outdated = loading;
   if (loading) return;
   clearTimeout(timer);
   loading = true;
   const began = performance.now();
-  let trouble = "";
+  let health, trouble;
   try {
-    data = await load();
+    health = await loadHealth();
+    data = { ...health, ...(await loadResults(health, view)) };
   } catch (error) {
     forget(); // it may come back with another configuration
-    const cause = error instanceof Refused ? `The daemon says: ${error.message}` : "The daemon does not answer.";
-    trouble = `${cause} What is shown may be out of date. The page keeps trying.`;
+    trouble = error;
   }
   const rest = Math.min(Math.max(REFRESH_MS, 4 * (performance.now() - began)), 10 * REFRESH_MS);
-  // A control that is replaced between the press and the release loses its click.
-  if (clickEnds > performance.now()) await new Promise((resume) => setTimeout(resume, CLICK_MS));
+  await clickIsOver();
   loading = false;
   timer = setTimeout(() => document.hidden || refresh(), outdated ? 0 : rest);
   showTrouble(trouble);
-  if (!trouble) show();
+  if (!health) return showUnreachable();
+  showHeader(health, change);
+  showHealth(health);
+  if (!trouble) showResults();
 }
 
 function change(choices) {
@@ -116,8 +136,7 @@ function change(choices) {
 
 function redraw() {
   shown = [];
-  if (data) show();
-  if (!$("#trouble").hidden) showUnreachable();
+  if (data) showResults();
 }
 
 document.addEventListener("pointerdown", () => (clickEnds = performance.now() + CLICK_MS));

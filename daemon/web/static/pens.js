@@ -7,7 +7,8 @@ const DASHES = [[], [7, 3], [2, 2.5], [9, 3, 2, 3], [4, 4]];
 
 export const MOST_MODELS = DASHES.length;
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 export const modelPen = (slot) => ({ stroke: `model-${slot}`, width: 1.6, dash: DASHES[slot], depth: slot });
 
@@ -34,7 +35,12 @@ export const seriesOptions = (pen) => ({
 
 export function swatch(pen) {
   const line = (d, name) =>
-    svg("path", { d, stroke: colour(name), "stroke-width": (pen.width ?? 0.5) + 0.5, "stroke-dasharray": pen.dash ?? "" });
+    svg("path", {
+      d,
+      stroke: colour(name),
+      "stroke-width": (pen.width ?? 0.5) + 0.5,
+      "stroke-dasharray": pen.dash ?? "",
+    });
   const parts = [
     pen.area && svg("rect", { width: 24, height: 12, rx: 2, fill: colour(pen.area) }),
     pen.hatch && line("M0 12L12 0M6 12L18 0M12 12L24 0M0 6L6 0M18 12L24 6", pen.hatch),
@@ -53,4 +59,5 @@ export function assignSlots(slots, names) {
   return next;
 }
 
-export const drawnModels = (slots) => slots.flatMap((name, slot) => (name ? [{ name, pen: modelPen(slot) }] : []));
+export const drawnModels = (slots) =>
+  slots.flatMap((name, slot) => (name ? [{ name, pen: modelPen(slot) }] : []));

@@ -11,11 +11,19 @@ const COLUMNS = [
   { key: "mbe", name: "MBE", unit: WATTS, title: "Mean bias: model minus measured", text: signed },
   { key: "mae", name: "MAE", unit: WATTS, title: "Mean absolute error", className: "optional" },
   { key: "mape", name: "MAPE", unit: "%", title: "Mean absolute percentage error" },
-  { key: "r2", name: "R²", unit: "", title: "Coefficient of determination", digits: 2, className: "optional" },
+  {
+    key: "r2",
+    name: "R²",
+    unit: "",
+    title: "Coefficient of determination",
+    digits: 2,
+    className: "optional",
+  },
 ];
 
 /** [name, scores], best first. */
-export const scoredModels = (ranking) => Object.entries(ranking.models).filter(([, { rmse }]) => rmse != null);
+export const scoredModels = (ranking) =>
+  Object.entries(ranking.models).filter(([, { rmse }]) => rmse != null);
 
 /** The two best and the next that needs only kt. With no scores, the sensor's stand-in and the classic. */
 export function defaultModels({ station, ranking, sky }) {
@@ -42,7 +50,9 @@ export function periodText({ station, ranking }) {
 
 export function showRanking(data, view, slots, change) {
   const { station, ranking, windows } = data;
-  const labels = Object.fromEntries(windows.map((name) => [name, name.replace(/(\d)(\D)/, "$1 $2").replace("all", "All")]));
+  const labels = Object.fromEntries(
+    windows.map((name) => [name, name.replace(/(\d)(\D)/, "$1 $2").replace("all", "All")]),
+  );
   choices($("#window"), labels, view.window, (window) => change({ window }));
   choices($("#step"), STEPS, view.step, (step) => change({ step }));
   $("#ranking h2").textContent = station.measures_diffuse ? "Ranking" : "Models";
@@ -55,7 +65,9 @@ export function showRanking(data, view, slots, change) {
   const columns = scored.length ? COLUMNS : [];
   const heading = ({ name, unit, title, className = "" }) =>
     element("th", { title, className, scope: "col" }, name, element("small", {}, unit));
-  fill($("#ranking thead"), [element("tr", {}, element("th", { scope: "col" }, "Model"), ...columns.map(heading))]);
+  fill($("#ranking thead"), [
+    element("tr", {}, element("th", { scope: "col" }, "Model"), ...columns.map(heading)),
+  ]);
 
   const chosen = view.models ?? slots.filter(Boolean);
   const pick = (name) => {

@@ -19,16 +19,20 @@ export function rowsOf({ time, interval }, midnight, step) {
     const end = step ? Math.ceil((stamp - midnight) / step) * step : stamp - midnight;
     const last = rows.at(-1);
     if (last?.end === end) return last.members.push(i);
-    if (last && end - last.end > 1.5 * Math.max(interval[i], step)) rows.push({ end: last.end + 1, members: [] });
+    if (last && end - last.end > 1.5 * Math.max(interval[i], step))
+      rows.push({ end: last.end + 1, members: [] });
     rows.push({ end, members: [i] });
   });
-  const mean = (values) => (values.length ? values.reduce((sum, value) => sum + value) / values.length : null);
-  const of = (column) => rows.map(({ members }) => mean(members.map((i) => column[i]).filter((v) => v != null)));
+  const mean = (values) =>
+    values.length ? values.reduce((sum, value) => sum + value) / values.length : null;
+  const of = (column) =>
+    rows.map(({ members }) => mean(members.map((i) => column[i]).filter((v) => v != null)));
   return { x: rows.map(({ end }) => end), of };
 }
 
 /** The highest and the lowest of several columns, which are missing in the same rows. */
 export function envelope(columns) {
-  const edge = (extreme) => (first, i) => (first == null ? null : extreme(...columns.map((column) => column[i])));
+  const edge = (extreme) => (first, i) =>
+    first == null ? null : extreme(...columns.map((column) => column[i]));
   return [columns[0].map(edge(Math.max)), columns[0].map(edge(Math.min))];
 }

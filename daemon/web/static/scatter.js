@@ -16,7 +16,8 @@ let points = [];
 export function showScatter({ station, day, hours }, view, slots, change) {
   choices($("#cloud"), CLOUDS, view.cloud, (cloud) => change({ cloud }));
   const columns = view.cloud === "month" ? hours?.columns : day.columns;
-  const usable = (i) => (station.measures_diffuse ? columns.scored[i] : columns.zenith[i] < 85 && columns.ghi[i] > 0);
+  const usable = (i) =>
+    station.measures_diffuse ? columns.scored[i] : columns.zenith[i] < 85 && columns.ghi[i] > 0;
   const rows = columns?.time.map((_, i) => i).filter(usable) ?? [];
   points = station.measures_diffuse ? rows.map((i) => [columns.kt[i], columns.kd[i]]) : [];
 
@@ -25,11 +26,17 @@ export function showScatter({ station, day, hours }, view, slots, change) {
   const models = drawnModels(slots).map(({ name, pen }) => ({ name, pen: { ...pen, width: 2.2 } }));
   const others = [...kd.keys()].filter((name) => !slots.includes(name));
   const legend = [
-    points.length && [PENS.points, `Measured, ${count(points.length, view.cloud === "month" ? "hour" : "point")}`],
+    points.length && [
+      PENS.points,
+      `Measured, ${count(points.length, view.cloud === "month" ? "hour" : "point")}`,
+    ],
     ...models.map(({ name, pen }) => [pen, kd.has(name) ? name : `${name} *`]),
     others.length && [PENS.otherCurves, "Other models of kt alone"],
   ];
-  fill($("#scatter-legend"), legend.map((entry) => entry && element("span", {}, swatch(entry[0]), entry[1])));
+  fill(
+    $("#scatter-legend"),
+    legend.map((entry) => entry && element("span", {}, swatch(entry[0]), entry[1])),
+  );
   $("#scatter-note").textContent = models.some(({ name }) => !kd.has(name))
     ? "* Uses more than kt, so it has no single curve: the line is the mean of its estimates in each 0.05 of kt."
     : "";
@@ -44,7 +51,12 @@ export function showScatter({ station, day, hours }, view, slots, change) {
     series: [{}, ...series.map((pen) => ({ ...seriesOptions(pen), spanGaps: true }))],
     scales: { x: { time: false, range: () => [0, reach(0, 1)] }, y: { range: () => [0, reach(1, 1.08)] } },
     axes: [
-      axis("Clearness index kt, global / extraterrestrial (ratio)", { size: 24, gap: 7, incrs: [0.1, 0.2, 0.5], values: tenths }),
+      axis("Clearness index kt, global / extraterrestrial (ratio)", {
+        size: 24,
+        gap: 7,
+        incrs: [0.1, 0.2, 0.5],
+        values: tenths,
+      }),
       axis("Diffuse fraction kd (ratio)", { size: 42, incrs: [0.2, 0.5], values: tenths }),
     ],
     cursor: { show: false },
@@ -53,7 +65,8 @@ export function showScatter({ station, day, hours }, view, slots, change) {
   chart.draw(options, [x, ...others.map((name) => padded(kd.get(name))), ...models.map(line)]);
 }
 
-const reach = (coordinate, least) => Math.min(Math.max(least, ...points.map((point) => point[coordinate] + 0.02)), 2);
+const reach = (coordinate, least) =>
+  Math.min(Math.max(least, ...points.map((point) => point[coordinate] + 0.02)), 2);
 
 /** A sparse curve: the mean kd that the model gave, placed at the mean kt of each bin. */
 function binnedMeans(columns, rows, name) {

@@ -22,17 +22,29 @@ export function showTimeline({ station, day }, view, slots, change) {
   if (!day.columns) return;
 
   scene = { ...frame(day, view), change };
-  const secondsPerPixel = (scene.range[1] - scene.range[0]) / Math.max(irradiance.size().width - AXIS_PIXELS, 1);
+  const secondsPerPixel =
+    (scene.range[1] - scene.range[0]) / Math.max(irradiance.size().width - AXIS_PIXELS, 1);
   const step = meanStep(day.columns, secondsPerPixel);
   const rows = rowsOf(day.columns, seconds(day.from), step);
   const means = step || day.averaged ? `, ${step / 60 || 1}-minute means` : "";
   const crowded = (step || day.columns.interval.at(-1)) < 2 * secondsPerPixel;
-  const shared = { rows, xLabel: `Logger time (UTC${station.utc_offset})${means}`, weight: crowded ? 0.7 : 1 };
+  const shared = {
+    rows,
+    xLabel: `Logger time (UTC${station.utc_offset})${means}`,
+    weight: crowded ? 0.7 : 1,
+  };
 
   const own = (key, label) => ({ key, label, pen: PENS[key], column: day.columns[key] });
-  const measured = [own("ghi", "Global"), ...(station.measures_diffuse ? [own("dhi", "Diffuse, measured")] : [])];
+  const measured = [
+    own("ghi", "Global"),
+    ...(station.measures_diffuse ? [own("dhi", "Diffuse, measured")] : []),
+  ];
   const clear = [own("ghi_clear", "Clear sky, Hottel"), own("ghi_bakirci", "Clear sky, Bakirci")];
-  const models = drawnModels(slots).map(({ name, pen }) => ({ label: name, pen, column: day.columns[`dhi_${name}`] }));
+  const models = drawnModels(slots).map(({ name, pen }) => ({
+    label: name,
+    pen,
+    column: day.columns[`dhi_${name}`],
+  }));
   const every = station.models.map(({ name }) => day.columns[`dhi_${name}`]);
   const range = every.length > models.length && own("others", `Range of all ${every.length} models`);
   const shown = (line) => !view.hidden.includes(line.key);
@@ -43,7 +55,12 @@ export function showTimeline({ station, day }, view, slots, change) {
   showLegend("#legend", [...measured, ...clear, shading], view, change);
   showLegend("#model-legend", [{ label: "Modelled diffuse:" }, ...models, range], view, change);
   const lines = [...measured, ...models, ...clear].filter(shown);
-  draw(irradiance, lines, spread, { ...shared, yLabel: `Irradiance (${WATTS})`, text: number, scale: fromZero });
+  draw(irradiance, lines, spread, {
+    ...shared,
+    yLabel: `Irradiance (${WATTS})`,
+    text: number,
+    scale: fromZero,
+  });
   if (!station.measures_diffuse) return;
   const { scored, dhi } = day.columns;
   const error = (column) => column.map((value, i) => (scored[i] && value != null ? value - dhi[i] : null));
@@ -94,11 +111,21 @@ function draw(chart, lines, spread, { rows, xLabel, yLabel, weight, text, scale 
   const layers = [...chart.lines].sort((a, b) => b.pen.depth - a.pen.depth);
   const edges = spread.length ? envelope(spread.map(rows.of)) : [];
   const options = {
-    series: [{}, ...edges.map(() => seriesOptions(PENS.others)), ...layers.map(({ pen }) => lineOptions(pen, weight))],
+    series: [
+      {},
+      ...edges.map(() => seriesOptions(PENS.others)),
+      ...layers.map(({ pen }) => lineOptions(pen, weight)),
+    ],
     bands: spread.length ? [{ series: [1, 2], fill: colour("others") }] : [],
     scales: { x: { time: false, range: () => scene.range }, y: { range: scale } },
     axes: [
-      axis(xLabel, { size: 24, gap: 7, space: 50, incrs: TIME_STEPS, values: (_, ticks) => ticks.map(timeOfDay) }),
+      axis(xLabel, {
+        size: 24,
+        gap: 7,
+        space: 50,
+        incrs: TIME_STEPS,
+        values: (_, ticks) => ticks.map(timeOfDay),
+      }),
       axis(yLabel, { size: 42, space: 28, values: (_, ticks) => ticks.map((tick) => text(tick)) }),
     ],
     cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 8 }, sync: { key: "day" } },
@@ -114,7 +141,8 @@ function draw(chart, lines, spread, { rows, xLabel, yLabel, weight, text, scale 
 
 /** A reading with a gap on both sides has no line, so it gets a dot. */
 function lineOptions(pen, weight) {
-  const alone = (value, i, values) => (value != null && values[i - 1] == null && values[i + 1] == null ? [i] : []);
+  const alone = (value, i, values) =>
+    value != null && values[i - 1] == null && values[i + 1] == null ? [i] : [];
   const filter = (plot, index) => plot.data[index].flatMap(alone);
   const points = { show: false, filter, size: 4, fill: colour(pen.stroke) };
   return { ...seriesOptions(pen), width: pen.width * weight, points };
@@ -168,7 +196,10 @@ function showReadout(plot, lines, text) {
   const flags = scene.flagged.find(({ from, to }) => time > from && time <= to)?.flags ?? [];
   const row = ({ label, pen, values }) =>
     values[idx] != null && element("p", {}, swatch(pen), label, element("b", {}, text(values[idx], 1)));
-  const rows = [...lines.map(row), ...flags.map((flag) => element("p", { className: "bad" }, flagText(flag)))];
+  const rows = [
+    ...lines.map(row),
+    ...flags.map((flag) => element("p", { className: "bad" }, flagText(flag))),
+  ];
   if (!rows.some(Boolean)) return;
   const heading = element("p", { className: "quiet" }, timeOfDay(time), element("b", {}, WATTS));
   const readout = plot.over.appendChild(element("div", { className: "readout" }, heading, ...rows));

@@ -1,0 +1,253 @@
+"""The page in a real Chromium. A script error, or anything that the security policy blocks, fails a test."""
+
+import os
+import shutil
+from urllib.parse import urlencode
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.keys import Keys
+
+from support.archives import sample
+from support.influxd import free_port, wait_until
+from support.page import ODD_NAME, Site
+
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --lang=en-US"
+)
+# Each chart is left on its element, where a test can read what it was given to draw.
+KEEP_PLOTS = """
+document.addEventListener("load", ({ target }) => {
+  if (!target.src?.includes("uPlot")) return;
+  uPlot = new Proxy(uPlot, { construct: (plot, given) => (given[2].plot = new plot(...given)) });
+}, true);
+"""
+PIXELS = """
+const [chart, name, x] = arguments, { ctx, bbox, valToPos } = document.querySelector(chart).plot;
+const area = x == null ? [bbox.left, bbox.width] : [valToPos(x, "x", true), 1];
+const { data } = ctx.getImageData(area[0], bbox.top, area[1], bbox.height);
+const hex = getComputedStyle(document.body).getPropertyValue(name).trim();
+const wanted = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+let found = 0;
+for (let i = 0; i < data.length; i += 4) found += wanted.every((v, k) => Math.abs(data[i + k] - v) < 14);
+return found;
+"""
+
+
+class Page:
+    def __init__(self, driver):
+        self.driver, self.script = driver, driver.execute_script
+
+    def open(self, site, width=1400, scheme="light", **query):
+        screen = {"width": width, "height": 1500, "deviceScaleFactor": 1, "mobile": width < 500}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+        self.driver.get(f"{site.url}?{urlencode(query)}")
+        wait_until(lambda: self.text("#best .headline"), 30, "the page")
+
+    def texts(self, selector):
+        return self.script(
+            "return [...document.querySelectorAll(arguments[0])].map(e => e.innerText)", selector
+        )
+
+    def text(self, selector):
+        return " ".join(" ".join(self.texts(selector)).split())
+
+    def shows(self, selector, text):
+        wait_until(lambda: text in self.text(selector), 30, f"{text!r} in {selector}")
+
+    def find(self, selector):
+        return self.driver.find_element("css selector", selector)
+
+    def click(self, selector):
+        self.find(selector).click()
+
+    def plot(self, chart, expression):
+        return self.script(f"const plot = document.querySelector('{chart}').plot; return {expression}")
+
+    def pixels(self, chart, colour, x=None):
+        """How many have the colour: in the whole plot, or in the column at `x`."""
+        return self.script(PIXELS, chart, f"--{colour}", x)
+
+    def errors(self):
+        return [entry["message"] for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium, chromedriver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and chromedriver):
+        pytest.skip("needs Debian's chromium and chromium-driver packages")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in FLAGS.split() + ["--no-sandbox"] * as_root:
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(chromedriver)) as driver:
+        # Far from the station, so that a time shown in the browser's own zone would be noticed.
+        driver.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": "Pacific/Auckland"})
+        driver.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": KEEP_PLOTS})
+        yield driver
+
+
+@pytest.fixture
+def page(browser):
+    page = Page(browser)
+    yield page
+    browser.get("about:blank")
+    assert page.errors() == []
+
+
+def test_at_a_glance_health_sky_and_the_best_model(page, site):
+    page.open(site)
+    ranking = site.json("/api/ranking", station="golden", window="30d")["models"]
+    best = next(iter(ranking))
+    assert page.texts(".headline") == ["No alarms", "Night", best]
+    assert f"RMSE {ranking[best]['rmse']:.1f} W/m²" in page.text("#best")
+    assert "At 5 Feb 2019, 24:00" in page.text("#sky")
+    assert page.text("#day-title") == "Tuesday 5 February 2019"
+    assert page.texts("#ranking tbody th") == list(ranking)
+    fetched = page.script("return performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert all(address.startswith(site.url) for address in fetched)
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_the_charts_are_drawn_with_units_and_flagged_periods_shaded(page, site, scheme):
+    page.open(site, scheme=scheme, date="2019-02-01")
+    labels = [
+        page.plot(chart, "plot.axes.map(a => a.label)") for chart in ("#irradiance", "#deviation", "#scatter")
+    ]
+    assert [label[label.index("(") :] for pair in labels for label in pair] == [
+        *["(UTC-07:00)", "(W/m²)"] * 2,
+        *["(ratio)"] * 2,
+    ]
+    for colour in ("sun", "ink", "clear", "model-0", "model-1", "model-2"):
+        assert page.pixels("#irradiance", colour) > 100, colour
+    assert min(page.pixels("#deviation", "model-0"), page.pixels("#scatter", "model-0")) > 100
+    assert page.pixels("#scatter", "point") > 100
+    assert page.pixels("#irradiance", "flag", x=10.4 * 3600) > 40  # those above the fill of the global
+    assert page.pixels("#irradiance", "flag", x=12.4 * 3600) < 10
+    assert "10:00\N{EN DASH}11:00excluded" in page.text("#flagged")
+
+
+def test_the_readout_gives_the_files_values_on_the_loggers_clock(page, site):
+    page.open(site, date="2019-02-01", models="half")
+    webdriver.ActionChains(page.driver, 0).move_to_element(page.find("#irradiance .u-over")).perform()
+    ghi, dhi = sample().loc["2019-02-01T19:00Z", ["ghi", "dhi"]]
+    page.shows("#irradiance .readout", f"12:00 W/m² Global {ghi:.1f} Diffuse, measured {dhi:.1f} half")
+    assert "Clear sky, Hottel" in page.text("#irradiance .readout")
+    assert "Clear sky, Bakirci" in page.text("#irradiance .readout")
+    assert float(page.text("#deviation .readout").split()[-1]) == pytest.approx(ghi / 2 - dhi, abs=0.11)
+
+
+def test_any_day_window_and_step_can_be_chosen_and_bookmarked(page, site):
+    page.open(site)
+    page.click("#previous")
+    page.shows("#day-title", "4 February")
+    page.find("#date").send_keys("0202", Keys.TAB)
+    page.shows("#day-title", "Saturday 2 February")
+    page.click("#window [name='24h']")
+    page.shows("#ranking-note", "Last 24 hours")
+    page.click("#step [name='hour']")
+    ranking = site.json("/api/ranking", station="golden", window="24h", step="hour", to="2019-02-02")[
+        "models"
+    ]
+    page.shows("#ranking-note", f"to 2 Feb 2019, 24:00 · {ranking['erbs']['n']} hourly means")
+    page.click("#cloud [name='month']")
+    hours = site.json("/api/ranking", station="golden", step="hour", to="2019-02-02")["models"]["erbs"]["n"]
+    page.shows("#scatter-legend", f"Measured, {hours} hours")
+    page.driver.refresh()
+    page.shows("#day-title", "Saturday 2 February")
+    assert page.texts("#ranking tbody th") == list(ranking)
+    page.click("#newest")
+    page.shows("#day-title", "5 February")
+
+
+def test_at_most_five_models_are_drawn_each_with_its_own_colour_and_dash(page, site):
+    page.open(site, models="erbs")
+    for name in ("disc", "brl", "half", "starke", "yang4"):
+        page.click(f"#ranking [name='{name}']")
+    assert sorted(page.texts("#ranking .drawn th")) == ["brl", "disc", "half", "starke", "yang4"]
+    pens = page.plot("#deviation", "plot.series.slice(-5).map(s => [s.stroke(), String(s.dash)])")
+    assert [len(set(part)) for part in zip(*pens, strict=True)] == [5, 5]
+    page.click("#legend [name='ghi']")
+    assert page.pixels("#irradiance", "sun") == 0
+
+
+def test_dragging_zooms_both_charts(page, site):
+    page.open(site)
+    chart = page.find("#irradiance .u-over")
+    webdriver.ActionChains(page.driver, 0).drag_and_drop_by_offset(
+        chart, chart.size["width"] // 4, 0
+    ).perform()
+    page.shows("#span", "Zoom out")
+    hours = page.plot("#deviation", "[plot.scales.x.min / 3600, plot.scales.x.max / 3600]")
+    assert hours == pytest.approx([12, 15], abs=0.1)  # the third quarter of 06:00 to 18:00
+
+
+def test_a_download_is_saved_and_one_too_long_is_explained(page, site, tmp_path):
+    page.driver.execute_cdp_cmd(
+        "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)}
+    )
+    page.open(site, date="2019-02-02")
+    page.click("#day-csv")
+    page.find("#download [name='from']").send_keys("0201")
+    page.click("#download button")
+    files = [tmp_path / f"golden_{days}_records.csv" for days in ("2019-02-02", "2019-02-01_2019-02-02")]
+    wait_until(lambda: all(file.exists() and file.stat().st_size for file in files), 30, "the downloads")
+    assert [file.read_text().count("\n") for file in files] == [1 + 288, 1 + 2 * 288]
+    page.find("#download [name='from']").send_keys("0101")
+    page.click("#download button")
+    page.shows("#download-note", "33 days, and the limit is 31")
+    assert all("400" in message for message in page.errors())
+
+
+def test_names_and_alarms_stay_text_and_each_kind_of_station_is_explained(page, site):
+    site.alarm("setup", "<script>alert(2)</script>", station=ODD_NAME)
+    page.open(site, station="gone", date="2019-13-45", window="2h", models="nothing")
+    page.click("#stations button:nth-child(2)")
+    page.shows("h1", ODD_NAME)
+    assert page.text("#alarms") == "setup since 4 Feb 2019, 24:00: <script>alert(2)</script>"
+    assert page.script("return document.querySelectorAll('body img, body script').length") == 1  # the logo
+    assert page.texts(".headline") == ["1 alarm", "Night", "Nothing scored"]
+    assert "no diffuse sensor" in page.text("#best")
+    assert not page.find("#deviation").is_displayed()
+    assert page.pixels("#irradiance", "model-0") > 100
+    page.click("#stations [name='new']")
+    page.shows("#no-records", "No records yet")
+    site.alarm("setup", None, station=ODD_NAME)
+
+
+def test_it_fits_a_phone_and_says_where_it_averages(page, tmp_path):
+    minutes = sample().resample("min").interpolate()["2019-02-01T07:01Z":"2019-02-02T07:00Z"]
+    with Site(tmp_path, name="x" * 64).add(minutes, 60, "x" * 64).served() as site:
+        page.open(site, width=360)
+        assert page.script("return document.documentElement.scrollWidth") == 360
+        assert page.find("#ranking table").size["width"] <= page.find(".scroller").size["width"]
+        assert page.plot("#irradiance", "plot.axes[0].label").endswith("5-minute means")
+        webdriver.ActionChains(page.driver, 0).double_click(page.find("#irradiance .u-over")).perform()
+        page.shows("#span", "Zoom out")
+        assert page.plot("#irradiance", "[plot.axes[0].label, plot.data[0].length]") == [
+            "Logger time (UTC-07:00)",
+            len(minutes),
+        ]
+        page.driver.get("about:blank")
+
+
+def test_it_updates_by_itself_and_never_shows_a_dead_daemon_as_healthy(page, tmp_path):
+    site = Site(tmp_path, listen=f"127.0.0.1:{free_port()}", models=["erbs"])
+    with site.served():
+        page.open(site)
+        assert page.text("#health .headline") == "No records yet"
+        site.add(sample()[:"2019-02-01T19:00Z"])
+        page.shows("#sky", "Sunny At 1 Feb 2019, 12:00")
+    page.shows("#trouble", "The daemon")
+    page.shows("#health .headline", "Not known")
+    with site.add(sample()[:"2019-02-02T19:00Z"]).served():
+        page.shows("#day-title", "2 February")
+        assert not page.find("#trouble").is_displayed()
+        page.driver.get("about:blank")
+    assert all("Failed to load resource" in message for message in page.errors())

@@ -1,0 +1,70 @@
+"""The page's server in this process, over an archive that the test fills."""
+
+import contextlib
+import csv
+import http.client
+import io
+import json
+from urllib.parse import urlencode, urlsplit
+
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.config import load
+from shadeball.daemon.pipeline.intake import add_imported
+from shadeball.daemon.pipeline.refresh import current_results
+from shadeball.daemon.web import serve
+from support.archives import block_of
+from support.station import Folder
+
+ODD_NAME = '<img src=x onerror="alert(1)">'
+
+
+class Site:
+    """`more` is TOML after the first station, and the keywords are that station's."""
+
+    def __init__(self, path, more="", listen="127.0.0.1:0", **station):
+        self.folder = Folder(path).configure(f'{more}\n[web]\nlisten = "{listen}"\n', **station)
+        self.config = load(self.folder.config)
+        with Archive(self.config.data_dir, create=True) as archive:
+            for each in self.config.stations:
+                archive.store(each.name)
+
+    @contextlib.contextmanager
+    def served(self):
+        with serve(self.config, self.config.web, self.config.stations) as self.url:
+            self.address = urlsplit(self.url).hostname, urlsplit(self.url).port
+            yield self
+
+    def add(self, frame, interval=300, station="golden"):
+        with Archive(self.config.data_dir) as archive:
+            add_imported(self.config.station(station), archive.store(station), block_of(frame, interval))
+            current_results(archive, self.config.station(station))
+        return self
+
+    def alarm(self, kind, message, station="golden"):
+        """Opens it at 2019-02-05T07:00:00Z or, with no message, ends it."""
+        with Archive(self.config.data_dir) as archive:
+            archive.store(station).alarms.set(kind, message, 1549350000)
+
+    def ask(self, path, method="GET", headers=None, **query):
+        """The response, with its `body` read."""
+        with contextlib.closing(http.client.HTTPConnection(*self.address, timeout=60)) as connection:
+            connection.request(method, f"{path}?{urlencode(query)}" if query else path, headers=headers or {})
+            response = connection.getresponse()
+            response.body = response.read()
+        return response
+
+    def json(self, path, status=200, **query):
+        response = self.ask(path, **query)
+        assert (response.status, response.headers["Content-Type"]) == (status, "application/json"), (
+            response.body
+        )
+        return json.loads(response.body, parse_constant=_no_constant)
+
+    def csv(self, **query):
+        response = self.ask("/api/export.csv", **query)
+        assert response.status == 200, response.body
+        return list(csv.DictReader(io.StringIO(response.body.decode())))
+
+
+def _no_constant(name):
+    raise AssertionError(f"{name} is not JSON")
