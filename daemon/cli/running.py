@@ -56,6 +56,6 @@ def _prepare_streams(stamped: bool, verbose: bool) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(formatter)
     logger = logging.getLogger("shadeball")
-    logger.handlers = [handler]
+    logger.handlers, logger.propagate = [handler], False  # a library may have given the root one too
     logger.setLevel(logging.DEBUG if verbose else logging.INFO)
     logging.raiseExceptions = False  # a log on a full disk is no reason for a traceback

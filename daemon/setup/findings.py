@@ -17,7 +17,7 @@ class Finding:
 def without_private(text: str) -> str:
     """Without the user's home folder, or a host that the internet can reach. Secrets never get this far."""
     home = str(Path.home())
-    text = re.sub(re.escape(home) + r"(?=[/\\])", "~", text) if len(home) > 1 else text
+    text = re.sub(rf"(?<![^\s\"']){re.escape(home)}(?=[/\\])", "~", text) if len(home) > 1 else text
     return re.sub(r"(?<=://)(\[[^\]]*\]|[^\s:/]*\w)", lambda m: "HOST" if _is_public(m[0]) else m[0], text)
 
 

@@ -57,7 +57,7 @@ def test_the_clock_is_never_set_near_the_end_of_an_interval(error):
     waits = {second: wait_before_setting(second, error, 60) for second in range(60)}
     moments = np.array([second + wait for second, wait in waits.items() if wait is not None])
     assert len(moments) > 40
-    assert all(((10 <= clock % 60) & (clock % 60 <= 50)).all() for clock in (moments, moments - error))
+    assert all(((clock % 60 >= 10) & (clock % 60 <= 50)).all() for clock in (moments, moments - error))
 
 
 def test_a_host_that_has_just_jumped_is_not_trusted():

@@ -28,7 +28,7 @@ def test_no_spoiled_reply_loses_or_doubles_a_record(folder, serve):
                 server.faults.script(fault, None, fault, on="collect")
                 logger.advance(100)
                 caught_up(folder, logger)
-        assert all(server.faults.counts[fault] for fault in REPLY_FAULTS)
+                wait_until(lambda fault=fault: server.faults.counts[fault] == 2, what=fault)
     assert archived(folder.data) == stored_by(*logger.ever_stored())
     assert folder.status()["gaps"] == []
 

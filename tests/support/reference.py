@@ -7,7 +7,7 @@ import pvlib
 
 def read_recording(path):
     frame = pd.read_csv(path)
-    return frame.set_index(pd.to_datetime(frame.pop("time"), utc=True))[["ghi", "dhi"]]
+    return frame.set_index(pd.to_datetime(frame.iloc[:, 0], utc=True).rename("time"))[["ghi", "dhi"]]
 
 
 def geometry(ends, seconds, site):

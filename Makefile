@@ -1,0 +1,41 @@
+# Each target makes the virtual environment that it needs.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+# Programs that some tests drive, from Debian. Without one, its tests skip and say so.
+TEST_PACKAGES = influxdb victoria-metrics chromium chromium-driver systemd udev shellcheck docker-compose python3-venv
+
+.PHONY: demo test lint bench soak test-packages
+
+# In a script or a pipe nobody could press Ctrl-C, so there the demo ends by itself.
+demo: $(VENV)/.run
+	@if [ -t 0 ] && [ -t 1 ]; then $(BIN)/shadeball demo; else $(BIN)/shadeball demo --once; fi
+
+test: $(VENV)/.develop test-packages
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal -q $(TESTS)
+
+lint: $(VENV)/.develop
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	VENV=$(VENV) .ci/typecheck
+	VENV=$(VENV) .ci/typecheck --platform win32
+
+bench: $(VENV)/.develop test-packages
+	PYTHONPATH=tests $(BIN)/python -m benchmarks $(BENCH)
+
+soak: $(VENV)/.develop test-packages
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.soak $(SOAK)
+
+test-packages:
+	@.ci/debian $(TEST_PACKAGES)
+
+$(VENV)/.run: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.develop: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test,lint]'
+	touch $(VENV)/.run $@
