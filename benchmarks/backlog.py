@@ -1,4 +1,4 @@
-"""A backlog into a real InfluxDB: ours, against the same lines ready-made and the client's DataFrame writer."""
+"""A backlog into InfluxDB: ours, against the same lines ready-made and the client's DataFrame writer."""
 
 import statistics
 import threading

@@ -34,7 +34,15 @@ def resident(scratch: Path) -> None:
             wait_until(lambda: len(list(folder.data.rglob("*_report.html"))) == 70, 600)
             wait_until(lambda: _delivered(folder, ["golden"]) == _CATCH_UP, 600)
             for _ in range(20):
-                for route in ("", "metrics", "api/status", "api/day", "api/ranking", "api/records.csv"):
+                for route in (
+                    "",
+                    "metrics",
+                    "api/status",
+                    "api/day",
+                    "api/ranking",
+                    "api/sky",
+                    "api/export.csv",
+                ):
                     urllib.request.urlopen(f"http://127.0.0.1:{port}/{route}", timeout=60).read()
             show("  the daemon, after 70 days' catch-up, exports and page", _memory(process))
             written, polls = process.io_counters().write_bytes, server.connections

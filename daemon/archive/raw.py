@@ -52,6 +52,10 @@ class Layout:
     def units(self) -> Mapping[str, str]:
         return {name: unit for name, _, unit in self.fields}
 
+    @cached_property
+    def json(self) -> str:
+        return json.dumps(asdict(self))
+
     @staticmethod
     def from_json(text: str) -> "Layout":
         parts = json.loads(text)
@@ -94,11 +98,17 @@ class Block:
         return {name: self.rows[f"f{i}"] for i, (name, _, _) in enumerate(self.layout.fields)}
 
     def take(self, rows: slice | NDArray[Any]) -> "Block":
-        return Block(self.layout, self.rows[rows])
+        # numpy would copy a structured array field by field, ten times slower.
+        return Block(self.layout, self.whole_rows[rows].view(self.rows.dtype))
 
-    def by_day(self) -> Iterator["Block"]:
-        """Cut wherever the day of the source's clock changes."""
-        cuts = np.flatnonzero(np.diff((self.seconds - 1) // DAY)) + 1
+    @property
+    def whole_rows(self) -> NDArray[np.void]:
+        """Each row as one run of bytes."""
+        return self.rows.view(f"V{self.rows.itemsize}")
+
+    def by_days(self, days: int) -> Iterator["Block"]:
+        """Cut wherever the source's clock passes from one run of that many days into another."""
+        cuts = np.flatnonzero(np.diff((self.seconds - 1) // (days * DAY))) + 1
         for start, stop in pairwise([0, *cuts, len(self)] if len(self) else []):
             yield self.take(slice(start, stop))
 
@@ -131,11 +141,11 @@ class RawStore:
         self._layouts: dict[int, Layout] = {}
 
     def append(self, block: Block) -> None:
-        description = json.dumps(asdict(block.layout))
+        description = block.layout.json
         self._db.all("INSERT OR IGNORE INTO layout (description) VALUES (?)", description)
         layout = self._db.one("SELECT id FROM layout WHERE description = ?", description)
-        for part in block.by_day():
-            data, seconds = part.rows.tobytes(), part.seconds
+        for part in block.by_days(1):
+            data, seconds = part.whole_rows.tobytes(), part.seconds
             self._db.all(
                 "INSERT INTO block (station, layout, first, last, crc, data) VALUES (?, ?, ?, ?, ?, ?)",
                 *(self._station, layout, int(seconds.min()), int(seconds.max()), zlib.crc32(data), data),

@@ -17,6 +17,9 @@ from shadeball.drivers.records import SECOND
 from shadeball.models.arrays import IntArray, Mask
 from shadeball.models.quality import Episode
 
+_DAYS_AT_ONCE = 10
+"""Bounds what an import reads from the archive at once, and how long a running daemon waits for its turn."""
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -36,7 +39,7 @@ def add_collected(station: Station, store: Store, batch: Batch) -> int:
     """Commits a logger's records together with the cursor, in the poll's one synced transaction."""
     block = Block.pack(batch.records, live=True, bindings=configured_bindings(station))
     with store.writing(synced=True):
-        new = block.take(~np.concatenate([_collected_before(store, part) for part in block.by_day()]))
+        new = block.take(~np.concatenate([_collected_before(store, part) for part in block.by_days(1)]))
         _append(station, store, new)
         store.raw.move_cursor(batch.cursor, int(block.seconds[-1]))
         for found in batch.gaps:
@@ -52,8 +55,8 @@ def add_collected(station: Station, store: Store, batch: Batch) -> int:
 def add_imported(station: Station, store: Store, block: Block, also_in: Sequence[Store] = ()) -> Outcome:
     """Adds those of a file's rows, sorted by time, that measure a time which neither store holds yet."""
     outcome = Outcome()
-    with store.writing():
-        for part in block.by_day():
+    for part in block.by_days(_DAYS_AT_ONCE):
+        with store.writing():
             rows = readings_of(station, [part], -NEVER, NEVER)
             start, end = int(rows.end[0] - rows.interval[0]), int(rows.end[-1])
             # A longer interval that ends later can still cover these rows.
@@ -65,7 +68,7 @@ def add_imported(station: Station, store: Store, block: Block, also_in: Sequence
             taken = overlapping(rows.end, rows.interval, held.end, held.interval) | _contradicting(rows)
             new = ~present & ~taken
             _append(station, store, part.take(np.sort(rows.row[new])))
-            outcome += Outcome(int(new.sum()), int(present.sum()), int((taken & ~present).sum()))
+        outcome += Outcome(int(new.sum()), int(present.sum()), int((taken & ~present).sum()))
     return outcome
 
 
@@ -89,12 +92,11 @@ def _collected_before(store: Store, block: Block) -> Mask:
     """The records that the archive already has from the logger, to the last byte."""
     seconds = block.seconds
     held = store.raw.blocks([(int(seconds.min()) - 1, int(seconds.max()))])
-    same = [other.rows for other in held if other.layout.live and other.layout.fields == block.layout.fields]
+    same = [b.whole_rows for b in held if b.layout.live and b.layout.fields == block.layout.fields]
     if not same:
         return np.zeros(len(block), dtype=bool)
-    as_bytes = np.dtype(f"V{block.rows.dtype.itemsize}")
-    known = set(np.concatenate(same).view(as_bytes).tolist())
-    return np.array([row in known for row in np.ascontiguousarray(block.rows).view(as_bytes).tolist()])
+    known = set(np.concatenate(same).tolist())
+    return np.array([row in known for row in block.whole_rows.tolist()])
 
 
 def _matching(rows: Readings, others: Readings, stop: IntArray) -> Mask:

@@ -11,6 +11,7 @@ from shadeball.daemon.archive.days import DayEntry, DayResult
 from shadeball.daemon.archive.lock import daemon_running
 from shadeball.daemon.config import Station
 from shadeball.daemon.errors import Failure
+from shadeball.daemon.memory import keep_freed_memory
 from shadeball.daemon.pipeline.derive import Day
 from shadeball.daemon.pipeline.estimates import LEARNER
 from shadeball.daemon.pipeline.results import Results
@@ -137,6 +138,7 @@ def refresh(results: Results) -> None:
     days = results.store.days
     if days.first_stale() is None:
         return
+    keep_freed_memory()
     with progress(f"computing {results.station.name}", "days", days.stale_count()) as bar:
         while refresh_one(results):
             bar.advance()

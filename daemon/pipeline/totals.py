@@ -1,11 +1,11 @@
 """A day's totals, each with the share of the day that it stands on."""
 
-import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
+import orjson
 
 from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.derive import UNSOUND_DHI, UNSOUND_GHI, Day
@@ -74,11 +74,11 @@ class Totals:
         return {name: math.nan if value is None else value for name, value in numbers.items()}
 
     def encode(self) -> str:
-        return json.dumps(asdict(self), separators=(",", ":"))
+        return orjson.dumps(self).decode()
 
     @staticmethod
     def decode(text: str) -> "Totals":
-        parts = json.loads(text)
+        parts = orjson.loads(text)
         return Totals(**parts | {name: Total(**parts[name]) for name in (*IRRADIATIONS, "sunshine")})
 
 
@@ -87,15 +87,15 @@ def totals_of(station: Station, day: Day) -> Totals:
     # An interval reaches back no further than the record before it, as it would after a change of step.
     seconds = np.minimum(rows["interval"], np.diff(rows.end, prepend=day.start - DAY))
     extra = rows["ghi_extra"] * seconds
-    whole_day = float(sun_over(np.array([day.end]), np.array([DAY]), station.site).ghi_extra[0]) * DAY
     coverage = min(float(seconds[np.isfinite(rows["ghi"])].sum()) / DAY, 1.0)
     # Where no record is missing, their own sum is the day's: then complete is exactly 1.
-    possible = float(extra.sum()) if seconds.sum() >= DAY else whole_day
+    possible = float(extra.sum()) if seconds.sum() >= DAY else _extraterrestrial(station, day)
+    sunlit = extra > 0
 
     def total(values: Array, sound: Mask, per: float = _JOULES_PER_KWH) -> Total:
         if possible <= 0:  # polar night
             return Total(0.0 if sound.any() else None, min(float(seconds[sound].sum()) / DAY, 1.0))
-        used = sound & (extra > 0)
+        used = sound & sunlit
         if not used.any():
             return Total(None, 0.0)
         value = float((np.fmax(values, 0) * seconds)[used].sum()) / per
@@ -124,8 +124,14 @@ def totals_of(station: Station, day: Day) -> Totals:
     )
 
 
+def _extraterrestrial(station: Station, day: Day) -> float:
+    return float(sun_over(np.array([day.end]), np.array([DAY]), station.site).ghi_extra[0]) * DAY
+
+
 def _count_flags(flags: IntArray) -> dict[str, int]:
     counts: dict[str, int] = {}
+    if not flags.any():
+        return counts
     for bits, count in zip(*np.unique(flags[flags != 0], return_counts=True), strict=True):
         for name in flag_names(int(bits)):
             counts[name] = counts.get(name, 0) + int(count)

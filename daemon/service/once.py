@@ -4,8 +4,8 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 
 from shadeball.daemon.archive import Archive, ArchiveError
@@ -13,7 +13,8 @@ from shadeball.daemon.config import Config, Station
 from shadeball.daemon.config.settings import LoggerSettings
 from shadeball.daemon.errors import Failure, UsageError
 from shadeball.daemon.influx.errors import Undeliverable
-from shadeball.daemon.pipeline.refresh import refresh
+from shadeball.daemon.memory import keep_freed_memory
+from shadeball.daemon.pipeline.refresh import refresh, refresh_one
 from shadeball.daemon.pipeline.results import Results
 from shadeball.daemon.progress import Progress, progress
 from shadeball.daemon.service.backoff import ALARM_AFTER
@@ -25,33 +26,31 @@ from shadeball.daemon.service.poller import Poll, Poller
 from shadeball.daemon.service.startup import own_archive, results_in
 
 _LONGEST_RETRY_AFTER = 30.0
+_GLANCE = 0.05  # seconds between looks at what another thread has done
 
 log = logging.getLogger(__name__)
 
 
 def run_once(config: Config, stations: Sequence[Station], collect: bool = True) -> list[Failure]:
     """Does all that is due, going on past each failure, and returns the failures. Each has been logged."""
-    stop = threading.Event()
+    keep_freed_memory()
+    stop, derived = threading.Event(), threading.Event()
     with own_archive(config, stations) as archive, ExitStack() as resources:
         pool = resources.enter_context(ThreadPoolExecutor(len(stations) + 1))
+        resources.callback(derived.set)
         resources.callback(stop.set)  # on Ctrl-C, before the pool waits for its threads
         everyone = results_in(archive, stations)
         influx = config.influxdb and InfluxOutput(config, config.influxdb, everyone, stop)
-        with progress("collecting", "records") as bar:
-            jobs = {
-                s.name: pool.submit(_collect, config, s, s.logger, bar, stop)
-                for s in stations
-                if collect and s.logger
-            }
-            polls = {name: job.result() for name, job in jobs.items()}
+        exported = pool.submit(_attempt, partial(_export, config, stations, derived, stop))
+        polls = _collect_all(config, everyone, pool, stop) if collect else {}
         failures = [failure for name, poll in polls.items() if (failure := _failure_of(name, poll))]
         for results in everyone:
             underived = _attempt(partial(refresh, results))
             results.store.alarms.set("derivation", str(underived[0]) if underived else None, time.time())
             results.store.alarms.set("configuration", None, time.time())
             failures += underived
+        derived.set()
 
-        exported = pool.submit(_attempt, partial(_export, config, stations, stop))
         undelivered = _attempt(partial(_deliver, influx, stop)) if influx else []
         failures += undelivered + exported.result()
         # Only now does health show what this run leaves behind.
@@ -65,6 +64,20 @@ def run_once(config: Config, stations: Sequence[Station], collect: bool = True) 
                 failures.append(Failure(f"InfluxDB refused {influx.rejected} points, which were set aside."))
         _report(config, everyone, failures)
     return failures
+
+
+def _collect_all(
+    config: Config, everyone: list[Results], pool: ThreadPoolExecutor, stop: threading.Event
+) -> dict[str, Poll]:
+    """Derives what has arrived while the loggers are still answering."""
+    with progress("collecting", "records") as bar:
+        stations = [results.station for results in everyone]
+        jobs = {s.name: pool.submit(_collect, config, s, s.logger, bar, stop) for s in stations if s.logger}
+        while wait(jobs.values(), timeout=_GLANCE).not_done:
+            with suppress(Failure):  # it comes again afterwards, and is reported then
+                while sum(map(refresh_one, everyone)):
+                    pass
+        return {name: job.result() for name, job in jobs.items()}
 
 
 def _collect(
@@ -103,10 +116,17 @@ def _attempt(work: Callable[[], object]) -> list[Failure]:
     return []
 
 
-def _export(config: Config, stations: Sequence[Station], stop: threading.Event) -> None:
+def _export(
+    config: Config, stations: Sequence[Station], derived: threading.Event, stop: threading.Event
+) -> None:
+    """Follows the derivation on another core. The last pass decides whether it worked."""
     with Archive(config.data_dir) as archive:
         everyone = results_in(archive, stations)
         look_for_missing_exports(config, everyone)
+        with suppress(Failure):
+            while not derived.wait(_GLANCE):
+                write_exports(config, everyone, stop)
+        derived.wait()
         write_exports(config, everyone, stop)
 
 

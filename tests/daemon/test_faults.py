@@ -22,13 +22,13 @@ from support.station import GHI, SAMPLE, Folder, station_toml, toml_table
 @pytest.mark.parametrize("serve", [serve_tcp, serve_pty])
 def test_no_spoiled_reply_loses_or_doubles_a_record(folder, serve):
     logger = sample_logger(preload=10)
-    with serve(logger, faults=Faults(1, late_seconds=0.5, wait_seconds=0.1)) as server:
-        with configured(folder, server).started():
-            for fault in REPLY_FAULTS:
-                server.faults.script(fault, None, fault, on="collect")
-                logger.advance(100)
-                caught_up(folder, logger)
-                wait_until(lambda fault=fault: server.faults.counts[fault] == 2, what=fault)
+    faults = Faults(1, late_seconds=0.5, wait_seconds=0.1)
+    with serve(logger, faults=faults) as server, configured(folder, server).started():
+        for fault in REPLY_FAULTS:
+            server.faults.script(fault, None, fault, on="collect")
+            logger.advance(100)
+            caught_up(folder, logger)
+            wait_until(lambda fault=fault: server.faults.counts[fault] == 2, what=fault)
     assert archived(folder.data) == stored_by(*logger.ever_stored())
     assert folder.status()["gaps"] == []
 
