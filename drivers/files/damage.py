@@ -14,9 +14,8 @@ _DECIMALS = re.compile(rb"[.,]\d*(?:[eE][-+]?\d*)?$|[eE][-+]?\d*$")
 
 
 def repaired(data: bytes, header: Header) -> tuple[bytes, list[tuple[int, str]]]:
-    """As many lines, each with paired quotes and with a NUL at most at its end; and the places of lost ones."""
-    open_quotes = _odd_lines(data)
-    if not open_quotes and data.find(b"\0", 0, -2) < 0:
+    """As many lines, with paired quotes and no NUL but at the end; and the places of rows that are lost."""
+    if not _has_open_quotes(data) and data.find(b"\0", 0, -2) < 0:
         return data, []
     lines, lost = data.split(b"\n"), []
     for place, line in enumerate(lines):
@@ -27,7 +26,7 @@ def repaired(data: bytes, header: Header) -> tuple[bytes, list[tuple[int, str]]]
                 continue
             lines[place] = after + line[-1:]  # the logger went on after the cut
             lost += [(place, "a row is cut short by NUL bytes")] if before else []
-    for place, line in enumerate(lines):
+    for place in range(len(lines)):
         if lines[place].count(b'"') % 2 and not _close_quote(lines, place, header):
             lines[place] = b""
             lost.append((place, "cut short, or damaged: a quote is not closed"))
@@ -35,7 +34,7 @@ def repaired(data: bytes, header: Header) -> tuple[bytes, list[tuple[int, str]]]
 
 
 def looks_whole(cell: bytes, earlier: Sequence[bytes]) -> bool:
-    """Whether the last cell of an unended line is as complete as those above it.
+    """Whether a cell has as many decimals as the `earlier` ones or, among whole numbers, as many digits.
 
     Many editors leave the last line end out, so its absence alone does not show a cut.
     """
@@ -56,7 +55,7 @@ def _tail(cell: bytes) -> bytes:
     return match[0] if match else b""
 
 
-def _odd_lines(data: bytes) -> bool:
+def _has_open_quotes(data: bytes) -> bool:
     if b'"' not in data:
         return False
     text = np.frombuffer(data, dtype=np.uint8)

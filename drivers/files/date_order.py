@@ -63,8 +63,8 @@ def settle_order(samples: Iterable[Sample], given: str | None, warn: Warn) -> st
         raise FileError(f"line {line}: {quoted(date)} may start with the day, the month or the year. {_ASK}")
     if len(only) > 1:
         raise FileError(
-            f"line {only['dmy'][0]}: {quoted(only['dmy'][1])} has the day first, but {quoted(only['mdy'][1])} "
-            f"in line {only['mdy'][0]} the month. Split the file, or choose with --date-order."
+            f"line {only['dmy'][0]}: {quoted(only['dmy'][1])} is day-first, but {quoted(only['mdy'][1])} "
+            f"in line {only['mdy'][0]} is month-first. Split the file, or choose with --date-order."
         )
     if only or not evidence.doubtful:
         return next(iter(only), "dmy")

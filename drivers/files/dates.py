@@ -150,8 +150,8 @@ def _date(parts: dict[str, Integers], found: dict[str, bytes], order: str) -> tu
         return days_since_1970(year, month, parts["day"])
     if "first" not in found:
         return days_since_1970(year, parts["month"], parts["day"])
-    month, day = ("second", "first") if order == "dmy" else ("first", "second")
-    return days_since_1970(year, parts[month], parts[day])
+    first, second = parts["first"], parts["second"]
+    return days_since_1970(year, second, first) if order == "dmy" else days_since_1970(year, first, second)
 
 
 def _clock(parts: dict[str, Integers], found: dict[str, bytes]) -> tuple[Integers, Mask]:

@@ -39,7 +39,7 @@ class Document:
         self.warnings[warning] = None
 
     def grids(self) -> Iterator[tuple[Grid, Unreadable, float]]:
-        """From the start: rows, the lines among them that are no rows, and the share of the file that is read."""
+        """From the start: rows, the lines among them that are no rows, and the progress."""
         blocks = read_lines(self._source, self.options.encoding, self.warn)
         for header, block in sections(blocks, self.options, self.warn):
             if self._from_workbook:
@@ -55,8 +55,8 @@ class Document:
                 return mark
             value = quoted(text_of(grid.cell(doubt.row, column)))
             raise FileError(
-                f'line {grid.lines[doubt.row]}: the "{doubt.mark}" in {value} may part decimals or thousands. '
-                'Give --decimal "." or --decimal ",".'
+                f'line {grid.lines[doubt.row]}: the "{doubt.mark}" in {value} may part decimals or '
+                'thousands. Give --decimal "." or --decimal ",".'
             )
 
         return parse_numbers(grid.column(column), self.options.decimal, settle)

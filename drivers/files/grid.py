@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shadeball.drivers.files.damage import repaired
+from shadeball.drivers.files.damage import looks_whole, repaired
 from shadeball.drivers.files.header import Header, is_blank
 from shadeball.drivers.files.lines import Block
 from shadeball.drivers.files.shapes import Cells, Integers, Mask
@@ -14,6 +14,7 @@ Unreadable = list[tuple[int, str]]
 
 _LINE_FEED, _QUOTE = b'\n"'
 _CELL_BYTES = 2**24
+_ROWS_TO_JUDGE_BY = 10
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Grid:
     def is_blank(self, row: int) -> bool:
         return is_blank(self.data[self.edges[row, 0] + 1 : self.edges[row, -1]].decode())
 
+    def ends_whole(self, row: int) -> bool:
+        """Whether an unended row's last cell is as complete as those above it."""
+        last, above = len(self.header.names) - 1, range(max(row - _ROWS_TO_JUDGE_BY, 0), row)
+        return looks_whole(self.cell(row, last), [self.cell(other, last) for other in above])
+
     def column(self, column: int) -> Cells:
         starts = self.edges[:, column] + 1
         lengths = self.edges[:, column + 1] - starts
@@ -57,11 +63,8 @@ class Grid:
         return cells
 
     def parts(self) -> Iterator["Grid"]:
-        """Every cell of a column takes the room of the longest, so rows around a long one go in small parts."""
-        longest_row = int((self.edges[:, -1] - self.edges[:, 0]).max(initial=0))
-        if len(self) * longest_row * len(self.header.names) <= _CELL_BYTES or (
-            len(self) * int(np.diff(self.edges).max(axis=0).sum()) <= _CELL_BYTES
-        ):
+        """Each cell of a column takes the room of the longest, so rows near a long one go in small parts."""
+        if len(self) * int(np.diff(self.edges).max(axis=0, initial=0).sum()) <= _CELL_BYTES:
             yield self
         else:
             yield from self.take(slice(len(self) // 2)).parts()

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from shadeball.drivers.files import limits
 from shadeball.drivers.files.dates import is_stamp, month_number
@@ -15,10 +16,11 @@ from shadeball.drivers.units import known_unit
 
 DELIMITERS = "\t;,|"
 LOGGER_LINES = {"TOA5": 4, "TOACI1": 2}
-HEADER_LINES = 4
-"""The most that one header takes."""
+HEADER_LINES = 8
+"""The most that one header takes, with an empty line after each of its own."""
 
 _TIME_WORDS = "time timestamp tmstamp datetime date datum zeit zeitstempel tarih saat zaman utc epoch"
+_PROCESSING = {"smp", "avg", "min", "max", "tot", "std"}
 _DATE_PARTS = ("year", "month", "hhmm")
 
 
@@ -67,11 +69,13 @@ def is_blank(line: str) -> bool:
 
 
 def is_data(line: str) -> bool:
-    """A time and a number, or mostly numbers."""
+    """A time or a month and a number, or mostly numbers."""
     for delimiter in DELIMITERS:
         cells = [cell for cell in split_line(line, delimiter) if cell] if delimiter in line else []
         numbers = sum(map(is_number, cells))
-        if (numbers and any(map(is_stamp, cells))) or numbers > max(len(cells) / 2, 1):
+        if (numbers and any(is_stamp(cell) or month_number(cell) for cell in cells)) or numbers > max(
+            len(cells) / 2, 1
+        ):
             return True
     return False
 
@@ -87,7 +91,7 @@ def find_header(lines: Sequence[str], options: ReadOptions) -> tuple[int, Header
             best = (1, 0), place
             break
         rows = rows + 1 if is_data(line) else 0
-        if rows > 1 or (rows and best and best[0][0]):
+        if rows > 1 or (rows and best and best[0][0] > bool(wanted)):
             break
         merit = _merit(line, wanted)
         if merit and (best is None or merit > best[0]):
@@ -102,27 +106,23 @@ def starts_header(line: str, current: Header, options: ReadOptions) -> bool:
     if _logger_format(line):
         return True
     merit = _merit(line, wanted_names(options))
-    return merit is not None and merit[0] > 0 and (merit[0] > 1 or merit[1] >= len(current.names))
+    if merit is None or any(map(is_number, split_line(line, delimiter_of(line)))):
+        return False
+    return merit[0] > 1 or (merit[0] == 1 and merit[1] >= len(current.names))
 
 
 def read_header(lines: Sequence[str], options: ReadOptions) -> Header:
     """The header that starts with the first of the lines."""
     kind = _logger_format(lines[0])
-    if kind and len(lines) < 2:
-        raise FileError(f"ends within its {kind} header.")
-    first = 1 if kind else 0
-    delimiter = delimiter_of(lines[first])
-    below: list[str] = []
-    for line in lines[first + 1 : LOGGER_LINES[kind] if kind else HEADER_LINES - 1]:
-        if not _describes_columns(line, delimiter, bool(kind), options):
-            break
-        below.append(line)
-    names = split_line(lines[first], delimiter)
-    rows = [split_line(line, delimiter) for line in below]
-    units = next((row for row in rows if any(map(known_unit, row))), rows[0] if rows else [])
-    width = max((place + 1 for place, name in enumerate(names) if name), default=0)
-    if not width:
+    filled = [place for place, line in enumerate(lines[:HEADER_LINES]) if not is_blank(line)]
+    own = filled[1 : LOGGER_LINES[kind]] if kind else filled[:3]
+    if not own:
         raise FileError(f"has no names in its {kind} header.")
+    delimiter = delimiter_of(lines[own[0]])
+    below = list(takewhile(lambda at: _describes_columns(lines[at], delimiter, bool(kind), options), own[1:]))
+    names = split_line(lines[own[0]], delimiter)
+    units = _units([split_line(lines[place], delimiter) for place in below])
+    width = max((place + 1 for place, name in enumerate(names) if name), default=1)
     units = [*units, *[""] * width][:width]
     return Header(
         distinct_names(names[:width], options),
@@ -130,7 +130,7 @@ def read_header(lines: Sequence[str], options: ReadOptions) -> Header:
         delimiter,
         spare=len(names) - width,
         from_logger=bool(kind),
-        lines=(*lines[: first + 1], *below),
+        lines=tuple(lines[: own[len(below)] + 1]),
     )
 
 
@@ -178,7 +178,13 @@ def _describes_columns(line: str, delimiter: str, from_logger: bool, options: Re
         return True
     wanted = wanted_names(options)
     is_row = any(is_number(cell) or folded(cell) in wanted or month_number(cell) for cell in cells)
-    return len(cells) > 1 and not is_row and not is_blank(line)
+    return len(cells) > 1 and not is_row
+
+
+def _units(rows: list[list[str]]) -> list[str]:
+    """Of the rows below the names, the one that holds units."""
+    rows = [row for row in rows if not _PROCESSING.issuperset(cell.lower() for cell in row if cell)]
+    return next((row for row in rows if any(map(known_unit, row))), rows[0] if rows else [])
 
 
 def _unbracketed(unit: str) -> str:

@@ -16,7 +16,7 @@ from shadeball.drivers.files.text import Decoder, encoding_of, from_windows, is_
 Warn = Callable[[str], None]
 
 # A spreadsheet that expects semicolons takes each line of a logger's file for one cell, and quotes it.
-_WRAPPED_STARTS = (b'"TOA5,', b'"TOACI1,')
+_WRAPPED_START = re.compile(rb'"("")?(TOA5|TOACI1)("")?,')
 _WRAPPED_LINE = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)";*(?=\0?$)')
 
 
@@ -34,10 +34,10 @@ def read_lines(source: Source, encoding: str | None, warn: Warn) -> Iterator[Blo
         pieces = ((decoder.decode(data).encode(errors="replace"), share) for data, share in pieces)
     line, wrapped = 1, False
     for data, progress in _whole_lines(pieces):
+        _check_lengths(data, line)
         if not data.isascii():
             data = _as_utf8(data.replace(codecs.BOM_UTF8, b""), warn)
-        _check_lengths(data, line)
-        wrapped = wrapped or (line == 1 and data.startswith(_WRAPPED_STARTS))
+        wrapped = wrapped or (line == 1 and _WRAPPED_START.match(data) is not None)
         if wrapped:
             data = _WRAPPED_LINE.sub(lambda match: match[1].replace(b'""', b'"'), data)
         yield Block(data, line, progress)
@@ -48,11 +48,11 @@ def _whole_lines(pieces: Iterable[Piece]) -> Iterator[Piece]:
     """One piece behind, so that an unended last line stays with the lines that it is judged by."""
     held, held_progress = b"", 0.0
     for data, progress in pieces:
-        # Final carriage returns may be the first half of a line end.
-        cut = max(held.rfind(b"\n"), held.rstrip(b"\r").rfind(b"\r")) + 1
-        if not cut and len(held) > limits.LINE_BYTES:
-            break
-        if cut and (b"\n" in data or b"\r" in data or len(held) - cut > limits.LINE_BYTES):
+        # A final carriage return may be the first half of a line end.
+        cut = max(held.rfind(b"\n"), held.rfind(b"\r", 0, -1)) + 1
+        if len(held) - cut > 2 * limits.LINE_BYTES:
+            break  # the caller refuses it, and knows the line's number
+        if cut and (b"\n" in data or b"\r" in data):
             yield _line_feeds(held[:cut]), held_progress
             held = held[cut:]
         held, held_progress = held + data, progress
@@ -82,6 +82,6 @@ def _check_lengths(data: bytes, first_line: int) -> None:
         if end < 0:
             line = first_line + data.count(b"\n", 0, position)
             raise FileError(
-                f"line {line}: longer than the limit of {limits.LINE_BYTES} bytes. Is this a table of records?"
+                f"line {line}: longer than the limit of {limits.LINE_BYTES} bytes. Is this a table?"
             )
         position = end + 1

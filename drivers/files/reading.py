@@ -26,8 +26,6 @@ def read_records(path: Path, options: ReadOptions | None = None) -> Iterator[Chu
         for chunk in _chunks(file, options):
             rows += len(chunk.records)
             first_fault = first_fault or next(iter(chunk.unreadable), None)
-            if not rows and first_fault and chunk.progress == 1:
-                break
             for records in steps.split(_cleaned(chunk.records, options)):
                 yield replace(chunk, records=records)
                 chunk = replace(chunk, unreadable=(), warnings=())

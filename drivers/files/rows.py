@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shadeball.drivers.files.damage import looks_whole
 from shadeball.drivers.files.date_order import ORDERS, Example, Sample, settle_order
 from shadeball.drivers.files.dates import Stamps, parse_stamps
 from shadeball.drivers.files.document import Document
@@ -22,7 +21,6 @@ from shadeball.drivers.files.time_columns import TimeColumns, find_time_columns
 from shadeball.drivers.records import NO_NUMBER, Records
 
 _RECORD_NAMES = ("record", "recnbr")
-_ROWS_TO_JUDGE_BY = 10
 
 
 class RowReader:
@@ -89,19 +87,17 @@ class RowReader:
         """Where a last value may be cut short, the row goes if it needs that value, and else the value."""
         last, kept = len(grid.header.names) - 1, np.ones(len(grid), dtype=bool)
         for row in np.flatnonzero(grid.unended).tolist():
-            cell, line = grid.cell(row, last), int(grid.lines[row])
-            earlier = [grid.cell(above, last) for above in range(max(row - _ROWS_TO_JUDGE_BY, 0), row)]
-            if grid.is_blank(row) or looks_whole(cell, earlier):
+            if grid.is_blank(row):
                 continue
-            doubt = f"it has no line end, so {quoted(text_of(cell))} may be cut short"
-            if last in needed or not self._options.numeric:
+            line, value = int(grid.lines[row]), quoted(text_of(grid.cell(row, last)))
+            if grid.ends_whole(row):
+                self._document.warn(f"line {line} has no line end. Its last value, {value}, looks whole.")
+            elif last in needed or not self._options.numeric:
                 kept[row] = False
-                unreadable.append((line, f"{doubt}. If it is whole, end the line"))
-            elif cell:
+                unreadable.append((line, f"no line end, so {value} may be cut short. If not, end the line"))
+            else:
                 grid.edges[row, -1] = grid.edges[row, -2] + 1
-                self._document.warn(
-                    f"line {line}: {doubt}; that value of {grid.header.names[last]} is left out."
-                )
+                self._document.warn(f"line {line} has no line end, so its last value, {value}, is left out.")
         return grid if kept.all() else grid.take(kept)
 
     def _stamps(self, grid: Grid, time: TimeColumns) -> Stamps:
@@ -109,18 +105,21 @@ class RowReader:
         if self._order is None and stamps.either_order.any():
             self._order = settle_order(self._samples(), self._options.date_order, self._document.warn)
             stamps = time.read(grid, self._order)
-        name = grid.header.names[next(iter(time.places.values()))]
+        if not grid.header.from_logger:
+            self._check_times(stamps, grid.header.names[next(iter(time.places.values()))])
+        return stamps
+
+    def _check_times(self, stamps: Stamps, name: str) -> None:
+        warn = self._document.warn
         if "utc" in folded(name) and (stamps.dated & ~stamps.utc).any():
-            self._document.warn(
-                f"the times in {quoted(name)} state no offset, so they are the logger's unless --utc-offset is given."
-            )
-        if stamps.dated.sum() > 1 and not (stamps.timed & (stamps.clock != 0)).any():
-            days = stamps.day[stamps.dated]
-            if len(np.unique(days)) * 3 <= len(days):
+            warn(f"{quoted(name)} states no offset, so it is on the logger's clock, or on --utc-offset.")
+        days = stamps.day[stamps.dated]
+        if len(days) > 1 and not stamps.clock[stamps.dated].any():
+            if 3 * len(np.unique(days)) <= len(days):
                 raise FileError(
                     f"has many rows a day, but no time of day in {quoted(name)}. Give --time DATE,TIME."
                 )
-        return stamps
+            warn("each row is stamped 00:00. Without --label start, that is the end of the day before.")
 
     def _samples(self) -> Iterator[Sample]:
         for grid, _, _ in self._document.grids():

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 
 from shadeball.drivers.files.errors import FileError
 from shadeball.drivers.files.header import (
@@ -23,6 +22,7 @@ from shadeball.drivers.files.names import bare, split_unit
 from shadeball.drivers.files.options import ReadOptions
 
 _FIRST_LINES = 5_000
+_WORD_LETTERS = 3
 _LOGGER_START = re.compile(r'"?(?:TOA5|TOACI1)"?[,;\t]')
 
 
@@ -37,9 +37,11 @@ def sections(blocks: Iterator[Block], options: ReadOptions, warn: Warn) -> Itera
     else:
         place, header = 0, given_header(first.data.decode().split("\n"), options, warn)
     splitter = _Splitter(header, "".join(f"{line}\n" for line in lines[:place]).encode(), options)
-    for block in chain([first], blocks):
+    block = first
+    for following in blocks:
         yield from splitter.split(block, last=False)
-    yield from splitter.split(Block(b"", block.first_line + block.data.count(b"\n"), 1.0), last=True)
+        block = following
+    yield from splitter.split(block, last=True)
 
 
 class _Splitter:
@@ -71,11 +73,10 @@ class _Splitter:
             position = start + len("\n".join(lines[: len(header.lines)]).encode()) + 1
             if header != self._header:
                 rows = b"".join(parts)
-                yield self._section(replace(block, data=rows, first_line=line))
+                yield self._section(Block(rows, line, block.progress))
                 self._header, parts, line = header, [], line + rows.count(b"\n")
         self._held = data[stop:]
-        if rows := b"".join([*parts, data[position:stop]]):
-            yield self._section(replace(block, data=rows, first_line=line))
+        yield self._section(Block(b"".join([*parts, data[position:stop]]), line, block.progress))
 
     def _section(self, block: Block) -> tuple[Header, Block]:
         return self._header, replace(block, data=without_other_arrays(block.data, self._header))
@@ -83,9 +84,9 @@ class _Splitter:
     def _suspects(self, data: bytes) -> list[int]:
         """Where the lines start that hold a word of a header. Searching is quicker than reading each line."""
         names = [name for name in self._header.names if is_time_name(name) or bare(name) in self._wanted]
-        words = {split_unit(name)[0] for name in names or self._header.names[:1]} | set(LOGGER_LINES)
+        words = {split_unit(name)[0] for name in names or self._header.names[:3]} | set(LOGGER_LINES)
         lowered, starts = data.lower(), set()
-        for word in {word.encode().lower() for word in words | self._wanted if word}:
+        for word in {word.encode().lower() for word in words | self._wanted if len(word) >= _WORD_LETTERS}:
             # Rows of numbers lack most letters, and one byte is found far faster than a word.
             position = lowered.find(word) if all(byte in lowered for byte in word) else -1
             while position >= 0:
@@ -96,7 +97,7 @@ class _Splitter:
     def _header_at(self, lines: list[str]) -> tuple[str, Header] | None:
         """The header that starts in the first line, and the unended row that stands before it there."""
         current = self._header
-        if current.from_logger and tuple(lines[: len(current.lines)]) == current.lines:
+        if current.from_logger and any(current.units) and tuple(lines[: len(current.lines)]) == current.lines:
             return "", current
         row = ""
         if match := _LOGGER_START.search(lines[0]):

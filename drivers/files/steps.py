@@ -1,4 +1,4 @@
-"""The interval of a file's rows, from their times. Gaps do not stretch it, and it may change along the file."""
+"""The interval of a file's rows, from their times. Gaps do not stretch it, but it may change."""
 
 from collections.abc import Iterator
 from dataclasses import replace

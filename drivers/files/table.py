@@ -12,12 +12,14 @@ from shadeball.drivers.files.dates import month_number, parse_stamps
 from shadeball.drivers.files.document import Document, open_document
 from shadeball.drivers.files.errors import FileError, quoted
 from shadeball.drivers.files.grid import Grid
-from shadeball.drivers.files.names import find_column
+from shadeball.drivers.files.names import find_column, folded
 from shadeball.drivers.files.numbers import Floats, whole_numbers
 from shadeball.drivers.files.options import ReadOptions
 from shadeball.drivers.files.sentinels import without_sentinels
-from shadeball.drivers.files.shapes import Cells, Integers, Mask, texts
+from shadeball.drivers.files.shapes import Cells, Integers, Mask, text_of, texts
 from shadeball.drivers.files.source import Source, named_errors, opened
+
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "annual", "year", "toplam", "ortalama", "yillik"}
 
 
 class Table:
@@ -112,9 +114,21 @@ def _grids(document: Document) -> Iterator[Grid]:
         rows += len(grid)
         if rows > limits.TABLE_ROWS:
             raise FileError(f"has more than the limit of {limits.TABLE_ROWS} rows.")
-        grid = grid.take(np.array([not grid.is_blank(row) for row in range(len(grid))], dtype=bool))
+        grid = grid.take(np.array([_is_row(grid, row, document) for row in range(len(grid))], dtype=bool))
         if len(grid):
             header = header or grid.header
             if grid.header != header:
                 raise FileError(f"line {grid.lines[0]}: the columns change here. Split the file.")
             yield grid
+
+
+def _is_row(grid: Grid, row: int, document: Document) -> bool:
+    if grid.is_blank(row):
+        return False
+    first = text_of(grid.cell(row, 0))
+    if folded(first).rstrip(":") in _SUMMARIES:
+        document.warn(f"line {grid.lines[row]}, {quoted(first)}, is passed over.")
+        return False
+    if grid.unended[row] and not grid.ends_whole(row):
+        document.warn(f"line {grid.lines[row]} has no line end. Check that its last value is not cut short.")
+    return True

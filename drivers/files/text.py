@@ -21,7 +21,7 @@ _ACCENT_RUN = re.compile(rb"[\x80-\xff]{4,}")
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """The text, without a byte-order mark. What is neither marked, UTF-16 nor UTF-8 is Windows-1252 or 1254."""
+    """The text, without a byte-order mark. What is not UTF-16 or UTF-8 is Windows-1252 or 1254."""
     if name := encoding_of(data, encoding):
         return Decoder(name).decode(data, final=True).removeprefix("\ufeff")
     if not is_utf8(data):

@@ -109,11 +109,11 @@ def find_time_columns(grid: Grid, given: str | None) -> TimeColumns:
     for numeric in (False, True):
         places = [place for place, name in enumerate(names) if not numeric or is_time_name(name)]
         kinds = {place: _kind(sample, place, numeric) for place in places}
-        if stamps := [place for place in places if kinds[place] == "stamp"]:
-            return TimeColumns({"date": _only(stamps, names)}, numeric)
-        if dates := [place for place in places if kinds[place] == "date"]:
-            date = _only(dates, names)
-            return TimeColumns({"date": date, **_clock_places(sample, parts, date)}, numeric)
+        stamps, dates = ([place for place in places if kinds[place] == kind] for kind in ("stamp", "date"))
+        if stamps or dates:
+            date = _only(names, stamps, dates)
+            clock = _clock_places(sample, parts, date) if date in dates else {}
+            return TimeColumns({"date": date, **clock}, numeric)
     for needed in (("year", "month", "day"), ("year", "day_of_year")):
         if all(part in parts for part in needed):
             return TimeColumns({part: parts[part] for part in needed} | _clock_places(sample, parts, None))
@@ -139,12 +139,12 @@ def _given_columns(sample: Grid, given: str, parts: dict[str, int]) -> TimeColum
     chosen = {part: place for part, place in parts.items() if place in places}
     if "year" in chosen and ("day_of_year" in chosen or {"month", "day"} <= chosen.keys()):
         rest = [place for place in places if place not in chosen.values()]
-        return TimeColumns(chosen | ({"clock": rest[0]} if rest else {}))
+        return TimeColumns(chosen | (_clock_in(sample, rest[0]) if rest else {}))
     if len(places) == 2 and _kind(sample, places[0], numeric=False) == "clock":
         places.reverse()
     numeric = _kind(sample, places[0], numeric=False) is None
     if len(places) == 2 and (not chosen or _kind(sample, places[1], numeric=False) == "clock"):
-        return TimeColumns({"date": places[0], "clock": places[1]}, numeric)
+        return TimeColumns({"date": places[0], **_clock_in(sample, places[1])}, numeric)
     clock = {part: place for part, place in chosen.items() if part in _CLOCK_PARTS}
     if len(clock) != len(places) - 1:
         raise FileError(f"cannot be read with --time {quoted(given)}. Give one column, or DATE,TIME.")
@@ -166,11 +166,17 @@ def _clock_places(sample: Grid, parts: dict[str, int], date: int | None) -> dict
     names = sample.header.names
     others = [place for place in range(len(names)) if place != date]
     if clocks := [place for place in others if _kind(sample, place, numeric=False) == "clock"]:
-        return {"clock": _only(clocks, names)}
+        return {"clock": _only(names, clocks)}
     for chosen in (("hhmm", "seconds"), ("hour", "minute", "seconds")):
         if chosen[0] in parts:
             return {part: parts[part] for part in chosen if part in parts}
-    return next(({"clock": place} for place in others if bare(names[place]) == "time"), {})
+    return next((_clock_in(sample, place) for place in others if bare(names[place]) == "time"), {})
+
+
+def _clock_in(sample: Grid, column: int) -> dict[str, int]:
+    """Numbers past 24 in a column of times can only be hhmm."""
+    values, whole = whole_numbers(sample.column(column), 0, 2400)
+    return {"hhmm" if (values[whole] > 24).any() else "clock": column}
 
 
 def _read_clock(grid: Grid, column: int) -> Stamps:
@@ -179,19 +185,21 @@ def _read_clock(grid: Grid, column: int) -> Stamps:
     stamps = parse_stamps(cells, "dmy")
     if not stamps.timed.any():
         share = plain_numbers(cells).values
-        if not ((share > 1) & (share <= 2400)).any():  # those are hours or hhmm, of which 1 is not a day
+        if not ((share > 1) & (share <= 2400)).any():  # those are hours, of which 1 is not a day
             stamps.timed = (share >= 0) & (share <= 1)
             stamps.clock = np.rint(np.where(stamps.timed, share, 0) * DAY / SECOND).astype(np.int64) * SECOND
     return stamps
 
 
-def _only(places: list[int], names: tuple[str, ...]) -> int:
-    main = [place for place in places if bare(names[place]) in _MAIN_NAMES]
-    for choice in (places, main, [place for place in places if is_time_name(names[place])]):
-        if len(choice) == 1:
-            return choice[0]
-    listed = _listed(tuple(names[place] for place in places))
-    raise FileError(f"has times in the columns {listed}. Name the right one with --time.")
+def _only(names: tuple[str, ...], *candidates: list[int]) -> int:
+    """The one column that a name singles out, the earlier lists going first; or else the only one."""
+    tests = (lambda name: bare(name) in _MAIN_NAMES, is_time_name, bool)
+    choices = ([place for place in places if fits(names[place])] for fits in tests for places in candidates)
+    choice = next(filter(None, choices))
+    if len(choice) > 1:
+        listed = _listed(tuple(names[place] for place in choice))
+        raise FileError(f"has times in the columns {listed}. Name the right one with --time.")
+    return choice[0]
 
 
 def _listed(names: tuple[str, ...]) -> str:

@@ -5,25 +5,45 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shadeball.drivers.files import limits
 from shadeball.drivers.files.errors import FileError, quoted
 from shadeball.drivers.files.header import distinct_names, split_line
 from shadeball.drivers.files.options import Chunk, ReadOptions
+from shadeball.drivers.files.shapes import Mask
 from shadeball.drivers.files.source import Source
 from shadeball.drivers.files.text import from_windows
 from shadeball.drivers.pakbus.datatypes import DATA_TYPES, EPOCH, DataType, text_type
 from shadeball.drivers.records import NO_NUMBER, SECOND, Records
 
-SIGNATURE = b'"TOB1",'
-
+_SIGNATURE = b'"TOB1",'
 _HEADER_LINES = 5
+_KEPT_BACK = 2
 _HEADER = re.compile(rb"(?:[^\n]{0,%d}\n){%d}" % (limits.LINE_BYTES, _HEADER_LINES))
 # The codes that the same layouts have on the wire. Byte orders are mixed.
 _CODES = {
-    "FP2": 7, "IEEE4": 24, "IEEE4L": 24, "IEEE4B": 9, "IEEE8": 25, "IEEE8L": 25, "IEEE8B": 18,
-    "ULONG": 22, "LONG": 20, "USHORT": 21, "SHORT": 19, "UINT2": 2, "INT2": 5, "UINT4": 3, "INT4": 6,
-    "BOOL": 10, "BOOL2": 27, "BOOL4": 28, "BOOL8": 17, "SECNANO": 23, "NSEC": 14,
+    "FP2": 7,
+    "IEEE4": 24,
+    "IEEE4L": 24,
+    "IEEE4B": 9,
+    "IEEE8": 25,
+    "IEEE8L": 25,
+    "IEEE8B": 18,
+    "ULONG": 22,
+    "LONG": 20,
+    "USHORT": 21,
+    "SHORT": 19,
+    "UINT2": 2,
+    "INT2": 5,
+    "UINT4": 3,
+    "INT4": 6,
+    "BOOL": 10,
+    "BOOL2": 27,
+    "BOOL4": 28,
+    "BOOL8": 17,
+    "SECNANO": 23,
+    "NSEC": 14,
 }
 
 
@@ -46,20 +66,18 @@ def read_tob1(source: Source, options: ReadOptions) -> Iterator[Chunk]:
         if not ended and len(data) - position < 2 * _HEADER_LINES * limits.LINE_BYTES:
             more, progress = next(pieces, (b"", 1.0))
             data, position, ended = data[position:] + more, 0, not more
-        elif layout is None or data.startswith(SIGNATURE, position):  # files may be joined
+        elif layout is None or data.startswith(_SIGNATURE, position):  # files may be joined
             header = _HEADER.match(data, position)
             if header is None:
                 raise FileError(f"line {line}: the TOB1 header is cut short, or a line of it is too long.")
             layout, line, position = _layout(header[0], options), line + _HEADER_LINES, header.end()
         else:
-            stop = data.find(SIGNATURE, position)
-            closed = ended or stop >= 0
-            if stop < 0:
-                # A record is kept back, since it may hold the start of a header or of padding.
-                whole = ((len(data) - position - len(SIGNATURE)) // layout.size - 1) * layout.size
-                stop = len(data) if ended else position + whole
-            yield _chunk(data[position:stop], layout, line, progress, closed)
-            line, position = line + (stop - position) // layout.size, stop
+            stop = data.find(_SIGNATURE, position)
+            body = data[position : stop if stop >= 0 else len(data)]
+            # Until the end is in sight, some is kept back: it may hold the start of a header or of padding.
+            used = len(body) if ended or stop >= 0 else (len(body) // layout.size - _KEPT_BACK) * layout.size
+            yield from _chunks(body, used, layout, line, progress)
+            line, position = line + used // layout.size, position + used
 
 
 def _layout(header: bytes, options: ReadOptions) -> _Layout:
@@ -91,24 +109,41 @@ def _data_type(name: str) -> DataType:
     return DATA_TYPES[_CODES[name.upper()]]
 
 
-def _chunk(data: bytes, layout: _Layout, first_line: int, progress: float, closed: bool) -> Chunk:
-    count, rest = divmod(len(data), layout.size)
-    cells = np.frombuffer(data, dtype=np.uint8, count=count * layout.size).reshape(count, layout.size)
-    filled = cells.any(axis=1)
-    unended = closed and any(data[len(data) - rest :])
+def _chunks(body: bytes, used: int, layout: _Layout, first_line: int, progress: float) -> Iterator[Chunk]:
+    """Of the first `used` bytes."""
+    count, rest = divmod(used, layout.size)
+    cells = np.frombuffer(body, dtype=np.uint8, count=used - rest).reshape(count, layout.size)
+    following = body[used - rest : used - rest + layout.size]
+    filled = np.count_nonzero(cells, axis=1) > 0
     # Padding that follows a record's last, zero byte may have begun within the record.
-    padded = np.append(~filled[1:], bool(rest) and not unended)[:count]
+    padded = np.append(~filled[1:], bool(following) and not any(following))[:count]
     cut = filled & padded & (cells[:, -1] == 0)
-    unreadable = [
-        (first_line + row, "the record runs into NUL bytes") for row in np.flatnonzero(cut).tolist()
-    ]
-    if unended:
+    unreadable = [(first_line + row, "it runs into NUL bytes") for row in np.flatnonzero(cut).tolist()]
+    if rest and any(following):
         unreadable.append((first_line + count, f"cut short: {rest} of a record's {layout.size} bytes"))
-    cells, columns, start = cells[filled & ~cut], {}, 0
+    rows = np.flatnonzero(filled & ~cut)
+    records, sound = _records(cells[rows], layout)
+    if sound.all():
+        yield Chunk(records, tuple(unreadable), progress)
+        return
+    # Nothing marks where a record starts, so all is nonsense after lost bytes, which the one before lost.
+    last = max(int(sound.argmin()) - 1, 0)
+    yield Chunk(records.take(slice(last)), (), progress)
+    raise FileError(
+        f"is damaged from record {first_line + rows[last] - _HEADER_LINES} on; those before it were read. "
+        "Collect the rest again."
+    )
+
+
+def _records(cells: NDArray[np.uint8], layout: _Layout) -> tuple[Records, Mask]:
+    """And which of them have a time that a logger can write."""
+    columns, start = {}, 0
     for name, kind in layout.types.items():
         columns[name] = kind.decode(cells[:, start : start + kind.wire.itemsize])
         start += kind.wire.itemsize
-    times = columns.pop("SECONDS").astype(np.int64) * SECOND + columns.pop("NANOSECONDS", 0) + EPOCH
-    numbers = columns.pop("RECORD", np.full(len(times), NO_NUMBER)).astype(np.int64)
+    seconds = columns.pop("SECONDS").astype(np.int64)
+    fraction = columns.pop("NANOSECONDS", np.zeros_like(seconds)).astype(np.int64)
+    numbers = columns.pop("RECORD", np.full_like(seconds, NO_NUMBER)).astype(np.int64)
     units = {name: layout.units[name] for name in columns if layout.units[name]}
-    return Chunk(Records(times, numbers, 0.0, columns, units), tuple(unreadable), progress)
+    sound = (fraction < SECOND) & (fraction % 1000 == 0)
+    return Records(seconds * SECOND + fraction + EPOCH, numbers, 0.0, columns, units), sound
