@@ -59,17 +59,20 @@ class Transactions:
 class RoundTrips:
     """How long a silence must last before a command is sent again.
 
-    Asking too soon costs one doubled reply, as the first still counts. So the first wait is a few round
-    trips, while the sum of the waits, after which the logger is given up, does not depend on them.
+    Asking too soon costs one doubled reply, as the first still counts. So the first wait follows the
+    round trips, while the sum of the waits, after which the logger is given up, does not depend on them.
     """
 
     def __init__(self) -> None:
         self._recent: deque[float] = deque(maxlen=16)
         self._backed_off = 0.0
 
-    def measured(self, seconds: float) -> None:
-        """Only for a command sent once: after a retry nobody knows which try was answered."""
-        self._recent.append(seconds)
+    def measured(self, trip: float, hush: float) -> None:
+        """A round trip, and the longest silence in it: little on a cable, all of it through some modems.
+
+        Only for a command sent once: after a retry nobody knows which try was answered.
+        """
+        self._recent.append(max(trip, 3 * hush))
         self._backed_off = 0.0
 
     def ran_out(self, wait: float) -> None:
@@ -79,7 +82,7 @@ class RoundTrips:
     def waits(self, longest: float) -> Iterator[float]:
         """One for each try, doubling up to `longest`."""
         least = _SHORTEST_WAIT if len(self._recent) >= _ENOUGH_TRIPS else _FIRST_WAIT
-        wait = max(least + 3 * max(self._recent, default=0.0), self._backed_off)
+        wait = max(least + max(self._recent, default=0.0), self._backed_off)
         tries, total = 0, 0.0
         while tries < ATTEMPTS or total < 3 * longest:
             wait = min(wait, longest)

@@ -163,6 +163,7 @@ class Session:
         """Read until the reply is in, or it is time to ask again."""
         # Counted from now: the caller may have been busy since the command went out.
         start = heard = time.monotonic()
+        hush = 0.0
         dropped = self._deframer.dropped
         # Bytes that keep coming put off a retry, but for no longer than any reply takes.
         longest = self._address.reply_seconds + 2 * self._address.packet_seconds
@@ -179,13 +180,14 @@ class Session:
             if request.drops != self._link.drops or now > max(start, request.excused) + longest:
                 return
             if self._receive(max(deadline - now, 0), glance):
-                heard = time.monotonic()
+                before, heard = heard, time.monotonic()
+                hush = max(hush, heard - before)
             elif now >= deadline:
                 if not (damaged or request.failure):
                     self._trips.ran_out(wait)
                 return
         if request.attempts == 1 and not request.excused:
-            self._trips.measured(heard - start)
+            self._trips.measured(heard - start, hush)
 
     def _show(self, request: Request, preview: Callable[[bytes], None]) -> None:
         packet = self._deframer.preview()

@@ -50,6 +50,7 @@ def stopped_answering(address: Address, failure: str | None, *, garbled: bool) -
     if address.router:
         logger += f", behind router {address.router},"
     return LinkError(
-        f"{logger} has stopped answering. If this repeats, check its power and the line, or raise timeout.",
+        f"{logger} has stopped answering. If this repeats, check its power and the line, or raise "
+        "timeout_seconds.",
         "silent",
     )

@@ -6,6 +6,7 @@ import select
 import socket
 import struct
 import threading
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,8 +54,9 @@ class Collector:
         self.gaps += batch.gaps
         self.notes += batch.notes
 
-    def restart(self):
-        self.logger = Logger(self.address)
+    def restart(self, timeout=None):
+        """A short timeout suits only a poll that is meant to fail: on a busy machine others may too."""
+        self.logger = Logger(replace(self.address, timeout=timeout))
 
 
 def rows(*runs):

@@ -258,7 +258,7 @@ def test_whatever_happens_each_record_still_held_at_a_poll_comes_once(steps, int
     faults = Faults(seed, corrupt=0.02, doubled=0.03, noise=0.02, close=0.02, other_node=0.03)
     expected = []
     with serve_tcp(logger, faults=faults) as server:
-        collector = Collector(server.url, timeout=0.25)
+        collector = Collector(server.url)
         for before, event, after, restart in [(0, "nothing", 0, False), *steps]:
             logger.advance(before)
             EVENTS[event](logger)

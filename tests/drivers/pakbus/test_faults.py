@@ -19,14 +19,14 @@ def faults(seed=0, **shares):
 
 @pytest.mark.parametrize("serve", [serve_tcp, serve_pty])
 @pytest.mark.parametrize("fault", REPLY_FAULTS)
-def test_a_spoiled_reply_to_any_command_costs_no_record(serve, fault):
+def test_a_spoiled_reply_to_any_command_costs_no_record(serve, fault, quick_retries):
     logger = cr800(400)
     with serve(logger, faults=faults()) as server:
         for command in ("statistics", "upload"):
             server.faults.script(fault, on=command)
         server.faults.script(fault, None, fault, fault, on="collect")
         server.faults.script(None if fault == "please_wait" else fault, on="hello")
-        collector = Collector(server.url, timeout=0.08)
+        collector = Collector(server.url)
         collector.poll()
         assert server.faults.counts[fault] >= 5
     assert (collector.rows, collector.gaps, collector.notes) == (rows(logger.held()), [], [])
@@ -53,14 +53,14 @@ def test_a_retry_does_not_wait_for_the_timeout(fault):
 
 def test_please_wait_outlasts_the_timeout():
     logger = cr800(5)
-    with serve_tcp(logger, faults=Faults(wait_seconds=0.7)) as server:
+    with serve_tcp(logger, faults=Faults(wait_seconds=1.0)) as server:
         server.faults.script("please_wait", *["lost"] * 20, on="collect")
-        assert Collector(server.url, timeout=0.08).poll() == 5
+        assert Collector(server.url, timeout=0.15).poll() == 5
 
 
 def test_the_next_command_goes_out_while_a_full_reply_is_arriving(monkeypatch):
     monkeypatch.setattr(exchanges, "_SHORTEST_WAIT", 0.6)  # so that only a stall brings a retry
-    logger, tails = cr800(61 * 6), [b""]
+    logger, tails = cr800(61 * 6 - 1), [b""]
 
     def hold_back_the_end(_, reply):
         """The end of a full reply comes only with the next, so that a driver which waits for it stalls."""
@@ -89,8 +89,9 @@ def test_the_next_command_goes_out_while_a_full_reply_is_arriving(monkeypatch):
 def test_a_dead_link_is_named_and_collection_goes_on_when_it_is_back(serve, fault, reason, words):
     logger = cr800(20, 10)
     with serve(logger) as server:
-        collector = Collector(server.url, timeout=0.08)
+        collector = Collector(server.url)
         collector.poll()
+        collector.restart(timeout=0.08)
         server.faults.set(**{fault: 1})
         logger.advance(10)
         with pytest.raises(LinkError, match=words) as raised:
@@ -98,6 +99,7 @@ def test_a_dead_link_is_named_and_collection_goes_on_when_it_is_back(serve, faul
         assert raised.value.reason == reason
         assert server.url in str(raised.value)
         server.faults.clear()
+        collector.restart()
         assert collector.poll() == 10
 
 
@@ -114,12 +116,13 @@ def test_what_came_before_a_failure_is_handed_over(fault, words):
     logger = cr800(400)
     with serve_tcp(logger) as server:
         server.faults.script(None, None, *[fault] * 50, on="collect")
-        collector = Collector(server.url, timeout=0.08)
+        collector = Collector(server.url, timeout=0.12)
         with pytest.raises(LinkError, match=words):
             collector.poll()
         assert 0 < len(collector.rows) < 400
         assert logger.commands["collect"] < 20
         server.faults.clear()
+        collector.restart()
         collector.poll()
     assert collector.rows == rows(logger.held())
 
@@ -219,13 +222,14 @@ def test_a_logger_that_says_finished_after_each_reply_is_rung_again():
 
 
 def test_waits_follow_the_round_trip_and_patience_does_not():
-    fast, slow = RoundTrips(), RoundTrips()
+    fast, cable, modem = RoundTrips(), RoundTrips(), RoundTrips()
     for _ in range(10):
-        fast.measured(0.001)
-        slow.measured(1.1)
+        fast.measured(0.001, 0.001)
+        cable.measured(1.1, 0.05)
+        modem.measured(1.1, 1.1)
     assert next(fast.waits(5)) < 0.05
-    assert next(slow.waits(5)) > 2 * 1.1
-    for trips in (fast, slow, RoundTrips()):
+    assert 1.1 < next(cable.waits(5)) < 2 * 1.1 < next(modem.waits(5))
+    for trips in (fast, cable, modem, RoundTrips()):
         waits = list(trips.waits(5))
         assert (max(waits), sum(waits) >= 15, 5 <= len(waits) <= 12) == (5, True, True)
 
@@ -233,10 +237,10 @@ def test_waits_follow_the_round_trip_and_patience_does_not():
 def test_a_link_that_has_slowed_is_waited_for_until_it_is_measured_again():
     trips = RoundTrips()
     for _ in range(10):
-        trips.measured(0.001)
+        trips.measured(0.001, 0.001)
     trips.ran_out(1.0)
     assert next(trips.waits(5)) == 2
-    trips.measured(0.001)
+    trips.measured(0.001, 0.001)
     assert next(trips.waits(5)) < 0.05
 
 

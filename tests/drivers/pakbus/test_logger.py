@@ -54,11 +54,11 @@ def test_an_adjustment_of_the_clock_is_never_sent_twice(fault):
     assert logger.clock_adjustments == [30]
 
 
-def test_nothing_is_sent_that_could_erase_a_table_or_touch_the_program():
+def test_nothing_is_sent_that_could_erase_a_table_or_touch_the_program(quick_retries):
     logger = cr800(600, 300)
     faults = Faults(3, late_seconds=0.1, wait_seconds=0.02, **dict.fromkeys(REPLY_FAULTS, 0.015))
     with serve_tcp(logger, faults=faults) as server, Relay(server) as relay:
-        collector = Collector(relay.url, timeout=0.2)
+        collector = Collector(relay.url)
         for change in (logger.reload_program, logger.reorder_fields, logger.swap_logger):
             collector.poll()
             change()
@@ -97,6 +97,7 @@ def test_a_logger_with_a_security_code_behind_a_router(serve):
         assert Collector(server.url, **settings).poll() == 100
 
 
+@pytest.mark.filterwarnings("ignore:set(Daemon|Name):DeprecationWarning")  # in pyserial
 def test_a_serial_port_over_rfc_2217():
     def device_server(settings):
         with listener.accept()[0] as client, socket.create_connection(behind) as line:
