@@ -52,7 +52,7 @@ def test_one_adapter_holds_pycampbellcr1000():
 
 
 def test_the_running_daemon_loads_no_heavy_library():
-    modules = "cli.run service.daemon influx.delivery web".split()
+    modules = ["cli.run", "service.daemon", "influx.delivery", "web"]
     script = (
         "".join(f"import shadeball.daemon.{name}; " for name in modules) + "import sys; print(*sys.modules)"
     )

@@ -8,7 +8,6 @@ import logging
 import tempfile
 from contextlib import ExitStack
 from dataclasses import replace
-from importlib.resources import as_file, files
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +16,12 @@ from shadeball.daemon.archive import Archive
 from shadeball.daemon.cli.options import argument_type
 from shadeball.daemon.cli.run import run_one_pass, run_until_stopped
 from shadeball.daemon.cli.stats import describe_ranking
-from shadeball.daemon.config import Config, load
-from shadeball.daemon.config.loading import host_and_port, parse
+from shadeball.daemon.config import Config
+from shadeball.daemon.config.loading import host_and_port
 from shadeball.daemon.config.settings import WebSettings
 from shadeball.daemon.pipeline.replay import recording_for
 from shadeball.daemon.pipeline.results import Results
+from shadeball.daemon.sample import RECORDING, sample_config
 from shadeball.daemon.times import NEVER
 from shadeball.simulators import CR800, serve_tcp
 
@@ -31,25 +31,6 @@ EXAMPLES = """
 
 _SPEED = 100
 _LIVE_FROM = np.datetime64("2019-02-04T11:30", "ns")  # what is earlier is in the logger from the start
-_CONFIGURATION = """
-[[station]]
-name = "golden"
-latitude = 39.7407
-longitude = -105.1686
-altitude = 1829
-utc_offset = "-07:00"
-climate = "B"
-logger = {{ url = "{url}", poll_seconds = 1 }}
-ghi = {{ sensitivity = 5.12 }}
-dhi = {{ sensitivity = 4.87 }}
-
-[exports]
-enabled = false
-
-[alarms]
-clock_error_seconds = 1e10  # the logger keeps the recording's time
-stale_seconds = 3e7
-"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,15 +48,13 @@ def run(args: argparse.Namespace) -> int:
     logging.getLogger("shadeball").setLevel(logging.ERROR)  # the recording's alarms are on the page
     with ExitStack() as resources:
         folder = tempfile.TemporaryDirectory(prefix="shadeball-", ignore_cleanup_errors=True)
-        path = Path(resources.enter_context(folder), "shadeball.toml")
-        sample = resources.enter_context(as_file(files("shadeball.daemon") / "sample" / "rmis_2019-02.csv"))
-        station = parse(_CONFIGURATION.format(url="unknown"), path).station(None)
-        recording = recording_for(station, sample)
+        path = Path(resources.enter_context(folder))
+        recording = recording_for(sample_config().station(None), RECORDING)
         stored = len(recording.times) if args.once else np.sum(recording.times <= _LIVE_FROM.astype(np.int64))
         logger = CR800(recording, preload=int(stored), speed=0 if args.once else _SPEED)
         server = resources.enter_context(serve_tcp(logger))
-        path.write_text(_CONFIGURATION.format(url=server.url), encoding="utf-8")
-        config = load(path)
+        config = sample_config(server.url, path)
+        config.path.write_text(config.text, encoding="utf-8")
         config = replace(config, alarms=replace(config.alarms, webhook=None))  # it may be in the environment
         print(
             f"Replaying NREL's measurements of 1 to 5 February 2019 from a CR800 simulated at {server.url}\n"

@@ -8,6 +8,7 @@ import argparse
 import json
 import logging
 import tempfile
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -26,9 +27,10 @@ from shadeball.daemon.pipeline.recordings import FileOptions, NoSuchColumn, read
 from shadeball.daemon.pipeline.refresh import adopt_unless_in_use, current_results
 from shadeball.daemon.pipeline.timing import utc_ends
 from shadeball.daemon.progress import Progress, progress
-from shadeball.daemon.times import iso
+from shadeball.daemon.times import NEVER, iso
 from shadeball.drivers.files import FileError, find_files
 from shadeball.models.calibration import MICROVOLTS
+from shadeball.models.quality import PATIENCE
 
 EXAMPLES = """
   shadeball import C:/Campbellsci/LoggerNet/CR800_Solar.dat
@@ -43,6 +45,8 @@ log = logging.getLogger(__name__)
 @dataclass
 class _Summary:
     outcome: Outcome = field(default_factory=Outcome)
+    start: int = NEVER
+    end: int = -NEVER
     unreadable: int = 0
     lines: list[tuple[str, int, str]] = field(default_factory=list)
     warnings: dict[str, None] = field(default_factory=dict)  # in order, each once
@@ -76,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         summary = _import(station, archive.store(station.name), also_in, files, args)
         try:
             if not args.dry_run:
-                current_results(archive, station)
+                _note_alarms(current_results(archive, station).store, summary)
         finally:
             _report(summary, args)
     return max((failure.exit_status for failure in summary.failures), default=0)
@@ -117,6 +121,11 @@ def _import_file(
     for block, chunk in read_blocks(station, path, options):
         if block is not None:
             summary.outcome += add_imported(station, store, block, also_in)
+            ends = utc_ends(station, block)
+            summary.start, summary.end = (
+                min(summary.start, int(ends.min())),
+                max(summary.end, int(ends.max())),
+            )
             summary.warnings |= dict.fromkeys(f"{path}: {warning}" for warning in _warnings(station, block))
         summary.unreadable += len(chunk.unreadable)
         room = _LISTED_LINES - len(summary.lines)
@@ -144,6 +153,15 @@ def _warnings(station: Station, block: Block) -> list[str]:
                 f"{name} is missing up to {start}, until station.{name}.calibrations covers that time."
             )
     return warnings
+
+
+def _note_alarms(store: Store, summary: _Summary) -> None:
+    """History wakes nobody, but a wrong offset or unit should be heard of now."""
+    alarms = [alarm for alarm in store.alarms.between(summary.start, summary.end) if alarm.kind in PATIENCE]
+    for kind, count in Counter(alarm.kind for alarm in alarms).items():
+        first = next(alarm for alarm in alarms if alarm.kind == kind)
+        more = f" and {count - 1} more" if count > 1 else ""
+        summary.warnings[f"alarm {kind} at {iso(first.start)}{more}: {first.message}"] = None
 
 
 def _report(summary: _Summary, args: argparse.Namespace) -> None:

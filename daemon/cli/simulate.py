@@ -19,10 +19,12 @@ from shadeball.daemon.config.loading import host_and_port
 from shadeball.daemon.config.section import as_number
 from shadeball.daemon.errors import Failure, UsageError
 from shadeball.daemon.pipeline.replay import recording_for
+from shadeball.daemon.sample import RECORDING, sample_config
 from shadeball.simulators import CR800, Faults, Recording, Server, serve_pty, serve_tcp
 from shadeball.simulators.switches import Switch, Timetable, describe_switches, rehearse
 
 EXAMPLES = f"""
+  shadeball simulate --pty --preload
   shadeball simulate week.csv --listen 127.0.0.1:6785 --preload
   shadeball simulate CR800_Solar.dat --pty --link /tmp/cr800 --baud 9600 --speed 60
   shadeball simulate week.csv --listen 127.0.0.1:6785 --speed 600 --fault lost=0.1 --fault reload@2000
@@ -35,7 +37,13 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="any file that `import` reads")
+    parser.add_argument(
+        "file",
+        type=Path,
+        nargs="?",
+        metavar="FILE",
+        help="any file that `import` reads; with none, the demo's recording and station",
+    )
     link = parser.add_mutually_exclusive_group(required=True)
     link.add_argument(
         "--listen", type=argument_type(host_and_port), metavar="HOST:PORT", help="port 0: a free one"
@@ -74,12 +82,12 @@ def run(args: argparse.Namespace) -> int:
             "an unplugged terminal comes back under another name. Give it a fixed one with --link."
         )
     with suppress(KeyboardInterrupt):
-        _simulate(load(args.config).station(args.station), args)
+        _simulate((load(args.config) if args.file else sample_config()).station(args.station), args)
     return 0
 
 
 def _simulate(station: Station, args: argparse.Namespace) -> None:
-    recording = recording_for(station, args.file, file_options(args))
+    recording = recording_for(station, args.file or RECORDING, file_options(args))
     try:
         rehearse(args.fault, _logger(station, recording, args, speed=0))
     except ValueError as error:

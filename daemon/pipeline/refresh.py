@@ -19,7 +19,7 @@ from shadeball.daemon.pipeline.timing import possible_days
 from shadeball.daemon.pipeline.totals import totals_of
 from shadeball.daemon.progress import progress
 from shadeball.daemon.times import NEVER
-from shadeball.models import adaptive
+from shadeball.models import adaptive, quality
 
 METHOD = 1
 """Raise it when a release changes any derived value: archives then recompute themselves."""
@@ -41,7 +41,7 @@ def basis_of(station: Station) -> dict[str, str]:
         "channels or calibrations": calibration,
         "models": [[model.name, model.source] for model in station.models],
         "excluded periods": [[e.start, e.end, e.reason] for e in station.exclusions],
-        "release": [METHOD, adaptive.VERSION if LEARNER in station.model_names else None],
+        "release": [METHOD, quality.VERSION, adaptive.VERSION if LEARNER in station.model_names else None],
     }
     return {name: json.dumps(part) for name, part in parts.items()}
 

@@ -122,3 +122,8 @@ def test_an_import_that_died_before_computing_is_finished_by_the_next_command(st
             "DELETE FROM hour; DELETE FROM carry; UPDATE day SET stale_from = 0, records = 0, totals = NULL"
         )
     assert station.json("stats") == whole
+
+
+def test_history_on_the_wrong_clock_is_warned_of(station):
+    sample().tz_localize(None).to_csv(station.path / "utc.csv")
+    assert "station.utc_offset" in station.run("import", "utc.csv").stderr
