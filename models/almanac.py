@@ -44,7 +44,8 @@ def noon_cosine(day_of_year: ArrayLike, latitude: float) -> Array:
 
 def day_number(dates: Dates) -> IntArray:
     """The day of the year, 1 to 366."""
-    return (dates - dates.astype("datetime64[Y]")).astype(np.int64) + 1
+    number: IntArray = (dates - dates.astype("datetime64[Y]")).astype(np.int64) + 1
+    return number
 
 
 def common_day(dates: Dates) -> IntArray:

@@ -10,7 +10,7 @@ from shadeball.models import almanac
 from shadeball.models.arrays import Array, IntArray, floats
 from shadeball.models.ephemeris import DAY
 from shadeball.models.sky import Sky
-from shadeball.models.sun import HOUR, SOLAR_CONSTANT, Sun, eccentricity, solar_clock
+from shadeball.models.sun import HOUR, SOLAR_CONSTANT, Sun, check_altitude, eccentricity, solar_clock
 
 HIGHEST = 2500.0  # m: the top of Hottel's fit
 
@@ -19,8 +19,9 @@ def hottel(cos_zenith: ArrayLike, altitude: float) -> Array:
     """Cloudless ghi / ghi_extra: Hottel's (1976) beam, with Liu and Jordan's diffuse; 0 with the sun down.
 
     The climate factors are the mid-latitude summer ones, all year. `altitude` is in metres. A site above
-    2,500 m counts as at 2,500 m: further up the fitted parabolas turn round and would darken the sky.
+    2,500 m counts as at 2,500 m: further up the fitted parabola of the extinction turns round.
     """
+    check_altitude(altitude)
     (cosine,) = floats(cos_zenith)
     km = min(altitude, HIGHEST) / 1000
     a0 = 0.97 * (0.4237 - 0.00821 * (6.0 - km) ** 2)
@@ -51,7 +52,9 @@ def monthly_quadratics(latitude: float, altitude: float, solar_constant: float =
 
 def fitted_noon(quadratics: Array, month: ArrayLike, day: ArrayLike) -> Array:
     """Imax in W/m2 on a `day` of a `month` (both from 1), by twelve monthly quadratics; never below 0."""
-    c0, c1, c2 = quadratics[np.asarray(month, dtype=np.int64) - 1].T
+    if not np.isin(month, range(1, 13)).all():
+        raise ValueError("a month is missing or impossible. Give whole numbers, 1 to 12.")
+    c0, c1, c2 = quadratics.T[:, np.asarray(month, dtype=np.int64) - 1]
     (g,) = floats(day)
     return np.asarray(np.maximum(c0 + c1 * g + c2 * g**2, 0.0))
 
@@ -84,7 +87,8 @@ def ghi_bakirci(sky: Sky) -> Array:
 def _area_until(solar_time: Array, length: Array) -> Array:
     """The integral of the day's half sine, which is 2 a day. Under the midnight sun an interval spans two."""
     days = np.floor(solar_time / 24)
-    return 2 * days + np.sin(np.pi * ((solar_time - 24 * days - 12) / length).clip(-0.5, 0.5))
+    phase = (solar_time - 24 * days - 12) / length
+    return np.asarray(2 * days + np.sin(np.pi * phase.clip(-0.5, 0.5)))
 
 
 def _common_day(sun: Sun, rows: IntArray) -> IntArray:
@@ -93,8 +97,8 @@ def _common_day(sun: Sun, rows: IntArray) -> IntArray:
     if not len(day):
         return day
     first = day.min()
-    numbers: IntArray = almanac.common_day(np.arange(first, day.max() + 1).astype("datetime64[D]"))
-    return numbers[day - first]
+    numbers = almanac.common_day(np.arange(first, day.max() + 1).astype("datetime64[D]"))
+    return np.asarray(numbers[day - first])
 
 
 @lru_cache(maxsize=64)

@@ -29,7 +29,8 @@ class Regression:
 
     def clearness(self, fraction: ArrayLike) -> Array:
         """H / H0 at a sunshine fraction x, from 0 to 1."""
-        ratio = np.asarray(polynomial(*floats(fraction), self.coefficients))
+        (x,) = floats(fraction)
+        ratio = np.asarray(polynomial(x, self.coefficients))
         return ratio.clip(0.0, 1.0) if self.bounded else ratio
 
     def estimate(self, rows: Sunshine) -> Array:

@@ -21,7 +21,7 @@ def make_sky(times: ArrayLike, ghi: ArrayLike, site: Site, interval: int | None 
     `interval` is 1 to 3600, and by default the commonest step between the times.
     """
     end = _seconds(times)
-    readings = np.atleast_1d(*floats(ghi))
+    readings = np.array(ghi, dtype=np.float64, ndmin=1)
     if readings.shape != end.shape or end.ndim != 1:
         raise ValueError(f"there are {end.size} times and {readings.size} values of ghi. Give one for each.")
     steps = np.diff(end)
@@ -30,6 +30,8 @@ def make_sky(times: ArrayLike, ghi: ArrayLike, site: Site, interval: int | None 
         raise ValueError(f"row {row} is not later than the row before. Sort by time and drop repeats.")
     if interval is None:
         interval = _commonest(steps)
+    elif len(steps) and interval > (usual := _commonest(steps)):
+        raise ValueError(f"the interval of {interval} s is longer than the {usual} s between the times.")
     if not 1 <= interval <= HOUR or interval != int(interval):
         raise ValueError(f"the interval is {interval} s. Give means over 1 to {HOUR} whole seconds.")
     return Sky(site, end, np.full(len(end), int(interval)), readings)

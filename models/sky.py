@@ -121,7 +121,7 @@ def _sums(values: Array, first: IntArray) -> Array:
     """
     running = np.zeros(len(values) + 1, dtype=np.int64)
     np.cumsum(np.rint(values / _QUANTUM).astype(np.int64), out=running[1:])
-    return (running[1:] - running[first]) * _QUANTUM
+    return np.asarray((running[1:] - running[first]) * _QUANTUM)
 
 
 _SEASON = np.sin((np.arange(367) - np.array([[275], [100]])) * (2 * np.pi / 365))
@@ -131,7 +131,7 @@ def threlkeld_jordan(cos_zenith: Array, day_of_year: IntArray) -> Array:
     """Cloudless global irradiance in W/m2 with the sun up: the one Engerer2's 2019 coefficients go with."""
     strength, haze = _SEASON[0][day_of_year], _SEASON[1][day_of_year]
     beam = (1160 + 75 * strength) * np.exp(-(0.174 + 0.035 * haze) / cos_zenith)
-    return beam * (cos_zenith + 0.095 + 0.04 * haze)
+    return np.asarray(beam * (cos_zenith + 0.095 + 0.04 * haze))
 
 
 def history_needed(start: int, site: Site) -> int:
@@ -148,7 +148,7 @@ def history_needed(start: int, site: Site) -> int:
 
 def diffuse_fraction(sky: Sky, dhi: Array) -> Array:
     """kd = dhi / ghi. Missing at night and unless ghi is above 0; held within 0..1 at low sun."""
-    kd = np.divide(dhi, sky.ghi, out=np.full(len(dhi), np.nan), where=sky.lit & (sky.ghi > 0))
+    kd: Array = np.divide(dhi, sky.ghi, out=np.full(len(dhi), np.nan), where=sky.lit & (sky.ghi > 0))
     return np.where(sky.sun.zenith < LOW_SUN, kd, kd.clip(0.0, 1.0))
 
 
@@ -158,5 +158,5 @@ def direct_normal(sky: Sky, dhi: Array) -> Array:
     At low sun cos z counts as at least 0.065, and the result is held between 0 and the extraterrestrial.
     """
     sun = sky.sun
-    dni = (np.where(sky.lit, sky.ghi, np.nan) - dhi) / np.maximum(sun.cos_zenith, _LEAST_COSINE)
+    dni: Array = (np.where(sky.lit, sky.ghi, np.nan) - dhi) / np.maximum(sun.cos_zenith, _LEAST_COSINE)
     return np.where(sun.zenith < LOW_SUN, dni, dni.clip(0.0, sun.dni_extra))

@@ -32,9 +32,13 @@ class Site:
         check_latitude(self.latitude)
         if not -180 <= self.longitude <= 180:
             raise ValueError(f"longitude is {self.longitude}. Give degrees from -180 to 180, east positive.")
-        if not -500 <= self.altitude <= 9000:
-            raise ValueError(f"altitude is {self.altitude}. Give metres above the sea, from -500 to 9000.")
+        check_altitude(self.altitude)
         check_climate(self.climate)
+
+
+def check_altitude(altitude: float) -> None:
+    if not -500 <= altitude <= 9000:
+        raise ValueError(f"altitude is {altitude}. Give metres above the sea, from -500 to 9000.")
 
 
 def check_climate(climate: str) -> None:
@@ -75,7 +79,7 @@ def sun_over(end: IntArray, interval: IntArray, site: Site) -> Sun:
     """
     middle = end - interval / 2
     clock, a, b, cosine = _position(middle, site)
-    half = interval * (_TURN / 2)
+    half = np.asarray(interval * (_TURN / 2))
     mean = a + (cosine - a) * (np.sin(half) / half)
     mean[cosine <= 0] = 0.0
 

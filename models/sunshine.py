@@ -161,7 +161,7 @@ def _columns(rows: int, hours: ArrayLike, measured: ArrayLike | None) -> tuple[A
 
 
 def _whole(values: ArrayLike, what: str, most: int) -> IntArray:
-    numbers = np.atleast_1d(*floats(values))
+    numbers = np.array(values, dtype=np.float64, ndmin=1)
     bad = np.flatnonzero(~((numbers >= 1) & (numbers <= most) & (numbers == np.rint(numbers))))
     if len(bad):
         raise ImpossibleRow(int(bad[0]), f"{what} is {numbers[bad[0]]:g}. Give a whole number, 1 to {most}.")

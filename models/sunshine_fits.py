@@ -43,7 +43,8 @@ class MeanLin:
         extra, length = _geometry(rows)
         a, b = self.coefficients
         departure = rows.hours / length - self.mean_fraction[rows.day - 1]
-        return extra * (self.mean_clearness[rows.day - 1] + a + b * departure).clip(0.0, 1.0)
+        clearness = self.mean_clearness[rows.day - 1] + a + b * departure
+        return np.asarray(extra * clearness.clip(0.0, 1.0))
 
 
 def fit_angstrom(rows: Sunshine, degree: int = 1) -> Regression:

@@ -1,15 +1,21 @@
-"""Lists the diffuse models, with those of the configuration and of installed packages."""
+"""Lists the diffuse models, with those of the configuration and of installed packages.
+
+With --station, only the models that this station runs.
+"""
 
 import argparse
 import json
 import textwrap
+from pathlib import Path
 
 from shadeball.daemon.cli.options import add_config, add_json
-from shadeball.daemon.config.loading import known_models
+from shadeball.daemon.config.loading import known_models, load
+from shadeball.daemon.errors import UsageError
+from shadeball.models.registry import Model
 
 EXAMPLES = """
   shadeball models
-  shadeball models --json"""
+  shadeball models --station harran --json"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     models = {
         name: {"source": model.source, "inputs": model.inputs, "step": model.step}
-        for name, model in known_models(args.config).items()
+        for name, model in _listed(args).items()
     }
     if args.json:
         print(json.dumps(models, indent=2))
@@ -30,3 +36,11 @@ def run(args: argparse.Namespace) -> int:
         for label, text in facts.items():
             print(textwrap.fill(text, 100, initial_indent=f"  {label:<8}", subsequent_indent=" " * 10))
     return 0
+
+
+def _listed(args: argparse.Namespace) -> dict[str, Model]:
+    if args.station is not None:
+        return {model.name: model for model in load(args.config).station(args.station).models}
+    if args.config != Path("shadeball.toml") and not args.config.exists():
+        raise UsageError(f"there is no {args.config}. Without --config the built-in models are listed.")
+    return known_models(args.config)

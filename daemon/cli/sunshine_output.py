@@ -128,7 +128,7 @@ def _held_out(comparison: Comparison) -> list[str]:
         for name, model in comparison.fitted.items()
     ]
     return [
-        f"Fitted before {year} and scored on the {count} rows from {year} on, beside the best published there",
+        f"Fitted before {year} and scored on the {count} rows from {year} on, with the best published",
         *_ranking(scores, comparison),
         "\n".join(["Fitted coefficients:", *lines]),
     ]

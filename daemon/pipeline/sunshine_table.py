@@ -1,6 +1,7 @@
 """A user's table of sunshine hours, as the sunshine models take it."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -13,6 +14,7 @@ from shadeball.drivers.files import FileError, ReadOptions, Table, read_table
 from shadeball.drivers.files.names import folded
 from shadeball.models.almanac import Dates
 from shadeball.models.arrays import Array
+from shadeball.models.regressions import REGRESSIONS
 from shadeball.models.sunshine import ImpossibleRow, Sunshine
 
 _MEGAJOULES = {"mj_m2": 1.0, "kwh_m2": MJ_PER_KWH, "cal_cm2": 0.04184}
@@ -61,11 +63,17 @@ def _record(table: Table, latitude: float) -> Record:
         if len(days) > 2 and len({label[:7] for label in labels}) == len(days):
             notes.append("each row is taken as that one day. For monthly means give columns year and month.")
     _refuse_repeats(labels, table, rows.by_month)
-    if missing := int(np.isnan(hours).sum()):
-        if missing == len(hours):
-            raise _BadHeader("has no value of sunshine.")
-        notes.append(f"{missing} of {len(hours)} rows have no sunshine, and get no estimate.")
-    return Record(labels, rows, (*table.warnings, *notes))
+    if np.isnan(hours).all():
+        raise _BadHeader("has no value of sunshine.")
+    return Record(labels, rows, (*table.warnings, *notes, *_doubts(rows)))
+
+
+def _doubts(rows: Sunshine) -> Iterator[str]:
+    if missing := int(np.isnan(rows.hours).sum()):
+        yield f"{missing} of {len(rows)} rows have no sunshine, and get no estimate."
+    usual = REGRESSIONS["bahel_1986"].estimate(rows)[rows.paired].sum()
+    if rows.measured[rows.paired].sum() < 0.45 * usual:  # kWh taken for MJ gives 0.28
+        yield "the measurements are far below what this sunshine gives. Check their unit and the latitude."
 
 
 def _months(table: Table) -> tuple[Array, Array | None] | None:
@@ -77,9 +85,13 @@ def _months(table: Table) -> tuple[Array, Array | None] | None:
     if all(dated):
         years, months = np.array([match.groups() for match in dated if match], dtype=np.float64).T
         return months, years
-    if table.find("date") or table.find("day"):
+    if table.find("date"):
         return None
-    return table.months(column).astype(np.float64), table.numbers("year") if table.find("year") else None
+    months = table.months(column).astype(np.float64)
+    # Beside twelve months, a `day` is the one that stands for each.
+    if table.find("day") and (table.find("year") or len(np.unique(months)) < len(months)):
+        return None
+    return months, table.numbers("year") if table.find("year") else None
 
 
 def _days(table: Table) -> Dates:
@@ -114,7 +126,7 @@ def _measured(table: Table) -> Array | None:
 
 
 def _with_units(table: Table, quantity: str) -> dict[str, str]:
-    """The unit of each column of a quantity: mj_m2 for measured_mj_m2 and for "Measured (MJ/m2/day)" alike."""
+    """The unit of each column of a quantity: mj_m2 for measured_mj_m2 or for "Measured (MJ/m2/day)"."""
     found = {}
     for name in table.names:
         words = _words(name)
