@@ -10,9 +10,10 @@ from shadeball.drivers.files.errors import FileError
 
 # LoggerNet sets a file aside as .backup or .1.backup when the table changes.
 _DATA_NAME = re.compile(
-    r"\.(dat|csv|tsv|tab|txt|prn|toa5?|tob1?|xlsx|xlsm)(\.\d+)?(\.backup|\.bak)?(\.gz)?$|^[^.]+\.gz$",
+    r"\.(dat|csv|tsv|tab|txt|xls[xm]?)(\.\d+)?(\.backup|\.bak)?(\.gz)?$|^[^.]+\.gz$",
     re.IGNORECASE,
 )
+_LOGGER_FILE = re.compile(rb'(\xef\xbb\xbf)?"?(TOA5|TOACI1|TOB\d)"?[,;\t]')
 _HIDDEN_NAME = re.compile(r"\.|~\$|__MACOSX$|(readme|licen[cs]e|notes?|credits?)(\.txt)?$", re.IGNORECASE)
 
 
@@ -37,8 +38,18 @@ def _data_files(top: Path) -> Iterator[Path]:
         folders[:] = [name for name in folders if not _HIDDEN_NAME.match(name)]
         for name in names:
             path = Path(folder, name)
-            if _DATA_NAME.search(name) and not _HIDDEN_NAME.match(name) and os.path.isfile(path):
+            if not _HIDDEN_NAME.match(name) and os.path.isfile(path) and _holds_data(path):
                 yield path
+
+
+def _holds_data(path: Path) -> bool:
+    if _DATA_NAME.search(path.name):
+        return True
+    try:
+        with path.open("rb") as file:
+            return _LOGGER_FILE.match(file.read(16)) is not None
+    except OSError:
+        return False
 
 
 def _refuse(error: OSError) -> NoReturn:

@@ -77,7 +77,7 @@ def split_block(header: Header, block: Block) -> tuple[Grid, Unreadable]:
     text = np.frombuffer(data, dtype=np.uint8)
     marks = np.flatnonzero((text == ord(header.delimiter)) | (text == _LINE_FEED))
     if _QUOTE in data:
-        marks = marks[np.searchsorted(np.flatnonzero(text == _QUOTE), marks) % 2 == 0]
+        marks = _unquoted(marks, np.flatnonzero(text == _QUOTE))
     last = np.flatnonzero(text[marks] == _LINE_FEED) + 1
     marks = np.concatenate([[-1], marks])
     first = np.concatenate([[0], last])[:-1]
@@ -96,6 +96,13 @@ def split_block(header: Header, block: Block) -> tuple[Grid, Unreadable]:
     edges = marks[np.arange(width + 1)[:, None] + first[rows]].T
     unended = text[edges[:, -1] - 1] == 0
     return Grid(header, data + bytes(64), edges, rows + block.first_line, unended), unreadable
+
+
+def _unquoted(marks: Integers, quotes: Integers) -> Integers:
+    opened, closed = np.searchsorted(marks, quotes).reshape(-1, 2).T
+    if np.array_equal(opened, closed):
+        return marks
+    return marks[np.searchsorted(quotes, marks) % 2 == 0]
 
 
 def _miscount(count: int, width: int) -> str:

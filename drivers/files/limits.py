@@ -5,6 +5,9 @@ COLUMNS = 2_000
 HEAD_LINES = 200
 """The header must be among this many lines, not counting empty ones."""
 
+UNREADABLE_START = 100_000
+"""A file that starts with so many unreadable lines is given up."""
+
 UNPACKED_BYTES = 8 * 10**9
 PACKING_RATIO = 200
 PACKING_ALLOWANCE = 16 * 10**6

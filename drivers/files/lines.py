@@ -8,12 +8,16 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from shadeball.drivers.files import limits
 from shadeball.drivers.files.errors import FileError
 from shadeball.drivers.files.source import Piece, Source
 from shadeball.drivers.files.text import Decoder, encoding_of, from_windows, is_utf8
 
 Warn = Callable[[str], None]
+
+_BLOCK_LINES = 100_000
 
 # A spreadsheet that expects semicolons takes each line of a logger's file for one cell, and quotes it.
 _WRAPPED_START = re.compile(rb'"("")?(TOA5|TOACI1)("")?,')
@@ -40,8 +44,20 @@ def read_lines(source: Source, encoding: str | None, warn: Warn) -> Iterator[Blo
         wrapped = wrapped or (line == 1 and _WRAPPED_START.match(data) is not None)
         if wrapped:
             data = _WRAPPED_LINE.sub(lambda match: match[1].replace(b'""', b'"'), data)
-        yield Block(data, line, progress)
-        line += data.count(b"\n")
+        for part, count in _parts(data):
+            yield Block(part, line, progress)
+            line += count
+
+
+def _parts(data: bytes) -> Iterator[tuple[bytes, int]]:
+    """With their numbers of lines. Memory goes by the line, so a block of very short ones is divided."""
+    count = int(np.count_nonzero(np.frombuffer(data, dtype=np.uint8) == ord("\n")))
+    middle = data.rfind(b"\n", 0, len(data) // 2) + 1
+    if count <= _BLOCK_LINES or not middle:
+        yield data, count
+    else:
+        yield from _parts(data[:middle])
+        yield from _parts(data[middle:])
 
 
 def _whole_lines(pieces: Iterable[Piece]) -> Iterator[Piece]:
@@ -65,6 +81,9 @@ def _whole_lines(pieces: Iterable[Piece]) -> Iterator[Piece]:
 def _line_feeds(data: bytes) -> bytes:
     if b"\r" not in data:
         return data
+    text = np.frombuffer(data + b" ", dtype=np.uint8)
+    if (text[np.flatnonzero(text == ord("\r")) + 1] == ord("\n")).all():
+        return data.replace(b"\r", b"")  # several times quicker than a search for two bytes
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 

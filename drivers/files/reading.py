@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
+from shadeball.drivers.files import limits
 from shadeball.drivers.files.document import open_document
 from shadeball.drivers.files.errors import FileError
 from shadeball.drivers.files.options import Chunk, ReadOptions
@@ -21,16 +22,19 @@ def read_records(path: Path, options: ReadOptions | None = None) -> Iterator[Chu
     A file with lines, none of them readable, is an error.
     """
     options = options or ReadOptions()
-    steps, rows, first_fault = Steps(options.interval), 0, None
+    steps, rows, faults, first_fault = Steps(options.interval), 0, 0, None
     with opened(path) as file:
         for chunk in _chunks(file, options):
             rows += len(chunk.records)
             first_fault = first_fault or next(iter(chunk.unreadable), None)
+            faults += len(chunk.unreadable)
+            if not rows and faults >= limits.UNREADABLE_START:
+                break
             for records in steps.split(_cleaned(chunk.records, options)):
                 yield replace(chunk, records=records)
                 chunk = replace(chunk, unreadable=(), warnings=())
         if first_fault and not rows:
-            raise FileError(f"line {first_fault[0]}: {first_fault[1]}. No line of the file is readable.")
+            raise FileError(f"line {first_fault[0]}: {first_fault[1]}. No readable row was found.")
 
 
 def _chunks(file: IO[bytes], options: ReadOptions) -> Iterator[Chunk]:

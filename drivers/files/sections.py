@@ -23,6 +23,7 @@ from shadeball.drivers.files.options import ReadOptions
 
 _FIRST_LINES = 5_000
 _WORD_LETTERS = 3
+_NUMBER_CELL = re.compile(r"[,;\t]-?[\d.]+[,;\t]")
 _LOGGER_START = re.compile(r'"?(?:TOA5|TOACI1)"?[,;\t]')
 
 
@@ -105,6 +106,8 @@ class _Splitter:
         elif current.lines and lines[0].endswith(current.lines[0]):
             row = lines[0].removesuffix(current.lines[0])
             row = row if any(map(str.isdigit, row)) else ""
+        elif lines[0].count(current.delimiter) < len(current.names) and _NUMBER_CELL.search(lines[0]):
+            return None  # a row with such a word in a text
         elif not starts_header(lines[0], current, self._options):
             cells = split_line(lines[0], current.delimiter)
             if len(cells) > len(current.names) and self._wanted.intersection(map(bare, cells)):

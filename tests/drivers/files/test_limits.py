@@ -22,7 +22,7 @@ from support.files import CSV, TOA5, read, read_file, saved
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as xlsx"),
         ('"TOB3","Harran"\n', "CardConvert"),
         (gzip.compress(CSV.encode())[:-12], "cut short or damaged"),
-        (CSV.replace(".", ","), "line 2: 5 values for 3 columns. No line of the file is readable"),
+        (CSV.replace(".", ","), "line 2: 5 values for 3 columns. No readable row"),
         (CSV + "x" * (limits.LINE_BYTES + 1) + "\n" + CSV, "line 8: longer than the limit"),
         (CSV + "x" * 5_000_000, "line 8: longer than the limit"),
         ("time,ghi" + ",x" * limits.COLUMNS + "\n", "2002 columns, and the limit is 2000"),
@@ -101,3 +101,13 @@ def test_reading_text_loads_no_large_library(tmp_path):
         [sys.executable, "-c", script, saved(tmp_path, CSV)], capture_output=True, text=True
     )
     assert done.stdout == "set()\n"
+
+
+def test_a_file_that_starts_with_nothing_readable_is_given_up(tmp_path):
+    with pytest.raises(FileError, match=r"line 2: .*No readable row"):
+        read(tmp_path, "time,ghi,dhi\n" + "1\n" * 2 * limits.UNREADABLE_START + CSV)
+
+
+def test_a_logger_file_in_a_folder_is_found_whatever_its_name(tmp_path):
+    path = saved(tmp_path, TOA5, "Solar.2016")
+    assert find_files([tmp_path]) == [path]
