@@ -11,7 +11,7 @@ from shadeball.daemon.exports.tables import Column, Table
 from shadeball.daemon.pipeline.derive import Day
 from shadeball.daemon.times import HOUR, NEVER, iso
 from shadeball.models.arrays import IntArray, Mask
-from shadeball.models.faults import Episode
+from shadeball.models.quality import Episode
 
 Rows = list[dict[str, Cell]]
 Span = tuple[int, int]
@@ -84,10 +84,9 @@ def gap_table(gaps: Mapping[str, Sequence[Span]], losses: Sequence[StoredGap]) -
         causes = (
             g.cause for g in losses if missing == NO_RECORDS and (g.after or start) < end and g.before > start
         )
-        rows.append(
-            {"from": iso(start), "to": iso(end), "hours": (end - start) / HOUR, "missing": missing}
-            | {"cause": next(causes, "").replace("_", " ") or None}
-        )
+        cause = next(causes, "").replace("_", " ") or None
+        hours = (end - start) / HOUR
+        rows.append({"from": iso(start), "to": iso(end), "hours": hours, "missing": missing, "cause": cause})
     columns = [Column("hours", "Length", ",.2f", "h"), Column("missing", "Missing"), Column("cause", "Cause")]
     return Table([*_FROM_TO, *columns], rows)
 

@@ -128,5 +128,5 @@ def _by_runs(
 ) -> NDArray[Any]:
     """Such values come in long runs, and a run is converted once."""
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
-    converted = np.array([convert(value) for value in values[starts].tolist()], dtype)
+    converted: NDArray[Any] = np.array([convert(value) for value in values[starts].tolist()], dtype)
     return converted.repeat(np.diff(starts, append=len(values)))

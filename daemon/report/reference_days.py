@@ -25,16 +25,16 @@ _DAY_OF_MONTH = (MEAN_DAYS - DAYS_BEFORE).tolist()  # Klein's (1977): 17 January
 
 @dataclass(frozen=True)
 class ReferenceDay:
-    """`date` is the day shown, and `wanted` its month's reference day."""
+    """`shown` stands in for `wanted`, the month's reference day, where that is not complete."""
 
-    date: date
+    shown: date
     wanted: date
     completeness: float
     kt: float | None
 
     @property
     def title(self) -> str:
-        return f"{self.date.day} {MONTH_NAMES[self.date.month - 1]} {self.date.year}"
+        return f"{self.shown.day} {MONTH_NAMES[self.shown.month - 1]} {self.shown.year}"
 
 
 def reference_days(period: Period) -> list[ReferenceDay]:
@@ -58,7 +58,7 @@ def _shares(period: Period, totals: Totals) -> tuple[float, float]:
 
 
 def curves_csv(period: Period, days: Sequence[ReferenceDay], decimal_comma: bool) -> bytes:
-    shown = np.isin(period.days_of(period.hours), [day_of(day.date) for day in days])
+    shown = np.isin(period.days_of(period.hours), [day_of(day.shown) for day in days])
     rows = period.hours.take(shown)
     dates = period.days_of(rows).astype("datetime64[D]").astype("U10")
     return csv_series(Series(rows.end, {"date": dates, **rows.columns}), decimal_comma)
@@ -69,10 +69,10 @@ def panels(
 ) -> list[list[tuple[ReferenceDay, Markup]]]:
     """By calendar month, then by year. A month's panels share their axes."""
     station, months = period.station, []
-    years = max(Counter(day.date.month for day in days).values(), default=0)
+    years = max(Counter(day.shown.month for day in days).values(), default=0)
     width = 320 if years == 3 else 240  # rows have three or four panels
-    for _, group in groupby(sorted(days, key=lambda day: day.date.month), lambda day: day.date.month):
-        curves = [(day, period.day(day_of(day.date)), station.day_start(day_of(day.date))) for day in group]
+    for _, group in groupby(sorted(days, key=lambda day: day.shown.month), lambda day: day.shown.month):
+        curves = [(day, period.day(day_of(day.shown)), station.day_start(day_of(day.shown))) for day in group]
         first, last = zip(*(sunlit_hours(rows, midnight) for _, rows, midnight in curves), strict=True)
         x = clock_axis(station, min(first), max(last), 3)
         every = Series.merged([rows for _, rows, _ in curves])
