@@ -115,7 +115,7 @@ def counts(series, listed):
             healthy &= ~rows
             if listed and not hits:
                 print(f"  missed {kind} {stamp(start)}")
-    gaps = {alarm for alarm in alarms if alarm.kind.endswith("_missing")}
+    gaps = {alarm for alarm in alarms if alarm.kind.endswith(("_missing", "no_readings"))}
     other = Counter(alarm.kind for alarm in alarms if alarm not in explained | gaps)
     scored = np.mean(flags[healthy] & DISQUALIFYING.value == 0)
     print(
@@ -141,6 +141,7 @@ def injected(series, listed):
     failures = {
         "ball off": ("ball_off_sun", series.ghi, 0.99 * series.ghi + noise),
         "diffuse dead": ("dhi_low", series.ghi, noise),
+        "diffuse / 10": ("dhi_low", series.ghi, series.dhi / 10),
         "global dead": ("ghi_low", noise, series.dhi),
         "both dead": ("ghi_low", noise, -noise),
         "global stuck": ("ghi_stuck", np.full(len(day), 312.4), series.dhi),
@@ -181,6 +182,7 @@ def spoiled(series, listed):
         "x 1000": ("kt_too_high", replace(series, ghi=series.ghi * 1000, dhi=series.dhi * 1000)),
         "x 10": ("kt_too_high", replace(series, ghi=series.ghi * 10, dhi=series.dhi * 10)),
         "x 2": ("kt_too_high", replace(series, ghi=series.ghi * 2, dhi=series.dhi * 2)),
+        "/ 2": ("kt_too_low", replace(series, ghi=series.ghi / 2, dhi=series.dhi / 2)),
         "/ 10": ("kt_too_low", replace(series, ghi=series.ghi / 10, dhi=series.dhi / 10)),
         "/ 1000": ("kt_too_low", replace(series, ghi=series.ghi / 1000, dhi=series.dhi / 1000)),
         "swapped": ("channels_swapped", replace(series, ghi=series.dhi, dhi=series.ghi)),

@@ -10,40 +10,43 @@ MINUTE, HOUR, DAY = 60, 3600, 86400
 
 _MISSING = Patience(opens=HOUR, releases=10 * MINUTE, closes=HOUR, forgets=DAY)
 _STUCK = Patience(opens=10 * MINUTE, releases=1, closes=HOUR)
-# A whole day of health, because a wrong clock or unit breaks the limit at the same hours each day.
+# A whole day to close, here and for light at night: a wrong clock shows at the same hours each day.
 _IMPOSSIBLE = Patience(opens=HOUR, releases=HOUR, closes=DAY)
 
 PATIENCE: Mapping[str, Patience] = {
     # The sun passes behind a ball that has stopped, for up to an hour a day: that must not close the alarm.
-    "ball_off_sun": Patience(opens=15 * MINUTE, releases=3 * MINUTE, closes=90 * MINUTE),
+    "ball_off_sun": Patience(opens=20 * MINUTE, releases=3 * MINUTE, closes=90 * MINUTE),
     "ghi_low": Patience(opens=HOUR, releases=5 * MINUTE, closes=HOUR),
     "dhi_low": Patience(opens=10 * MINUTE, releases=15 * MINUTE, closes=2 * HOUR),
-    "dhi_above_ghi": Patience(opens=30 * MINUTE, releases=15 * MINUTE, closes=8 * HOUR),
-    "light_at_night": Patience(opens=30 * MINUTE, releases=HOUR, closes=18 * HOUR),
+    "dhi_above_ghi": Patience(opens=30 * MINUTE, releases=15 * MINUTE, closes=3 * HOUR),
+    "light_at_night": Patience(opens=30 * MINUTE, releases=HOUR, closes=DAY),
     "ghi_stuck": _STUCK,
     "dhi_stuck": _STUCK,
     "ghi_missing": _MISSING,
     "dhi_missing": _MISSING,
+    "no_readings": Patience(opens=3 * HOUR, releases=10 * MINUTE, closes=HOUR, forgets=DAY),
     "ghi_impossible": _IMPOSSIBLE,
     "dhi_impossible": _IMPOSSIBLE,
     "out_of_step": Patience(opens=2 * DAY, releases=2 * DAY, closes=4 * DAY, forgets=14 * DAY),
-    "kt_too_high": Patience(opens=2 * DAY, releases=3 * DAY, closes=7 * DAY, forgets=14 * DAY),
+    "kt_too_high": Patience(opens=2 * DAY, releases=2 * DAY, closes=4 * DAY, forgets=14 * DAY),
     "kt_too_low": Patience(opens=3 * DAY, releases=DAY, closes=2 * DAY, forgets=7 * DAY),
     "channels_swapped": Patience(opens=2 * DAY, releases=DAY, closes=DAY, forgets=14 * DAY),
 }
 
 _SENSORS = {"ghi": "global", "dhi": "diffuse"}
 _MESSAGES = {
-    "ball_off_sun": "The diffuse sensor reads as much as the global one in sunshine: the ball is off the sun. "
-    "Check the tracker's power, clock and alignment.",
-    "ghi_low": "The global sensor reads almost nothing in daylight. Check its cable, look for a cover or snow "
-    "on its dome, and check station.ghi.unit.",
+    "ball_off_sun": "The diffuse sensor reads as much as the global one in sunshine: "
+    "the ball is off the sun. Check the tracker's power, clock and alignment.",
+    "ghi_low": "The global sensor reads almost nothing in daylight. Check its cable, look for a cover or "
+    "snow on its dome, then check station.ghi.unit and station.utc_offset.",
     "dhi_low": "The diffuse sensor reads far less than any sky gives. Check its cable and dome, then "
     "station.dhi.unit and station.dhi.sensitivity.",
-    "dhi_above_ghi": "The diffuse reading is above the global one. Look for snow, frost or dirt on a dome; if "
-    "both are clean, check each sensor's field, unit and sensitivity in station.ghi and station.dhi.",
+    "dhi_above_ghi": "The diffuse reading is above the global one. Look for snow, frost or dirt on a dome; "
+    "if both are clean, check each sensor's field, unit and sensitivity in station.ghi and station.dhi.",
     "light_at_night": "A sensor reads light at night. Check station.utc_offset, station.longitude and the "
     "logger's clock, then look for a lamp or a wet connector.",
+    "no_readings": "Records arrive without either reading in daylight. Check the sensors' cables and the "
+    "logger's inputs, and that a calibration covers this date.",
     "kt_too_high": "Day after day the global reading is more than the atmosphere can pass. Check "
     "station.ghi.unit, station.ghi.sensitivity (uV per W/m2) and the sign of station.latitude.",
     "kt_too_low": "Day after day the global reading is far too low for daylight. If the dome is clean, check "

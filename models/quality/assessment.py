@@ -2,8 +2,9 @@
 
 import math
 import struct
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +17,17 @@ from shadeball.models.quality.plausibility import SunPath, Verdicts, judge_day, 
 from shadeball.models.quality.symptoms import Evidence, Light, Repeat
 from shadeball.models.sky import Sky
 
-VERSION = "1"
+VERSION = "2"
 """Changes with any rule, so that archives recompute."""
 
 _LATCH = struct.Struct("<6q")
-_REPEAT = struct.Struct("<dqqd")
-_HEAD = struct.Struct("<d")
-_MEMORY_SIZE = _HEAD.size + 2 * _REPEAT.size + len(PATIENCE) * _LATCH.size
-_QUIET = Latch()
+_HEAD = struct.Struct("<d" + 2 * "dqqd")
+_LATCHES = struct.Struct(f"<{6 * len(PATIENCE)}q")
+
+_Span = tuple[str, int, int | None]
 
 
-@dataclass(frozen=True)
-class Assessment:
+class Assessment(NamedTuple):
     """The day's flags, every alarm that was open at some time in it, and what tomorrow must know."""
 
     flags: IntArray
@@ -35,54 +35,59 @@ class Assessment:
     memory: bytes
 
 
-@dataclass(frozen=True)
-class _Memory:
-    shift: float = 0.0
-    ghi: Repeat = field(default_factory=Repeat)
-    dhi: Repeat = field(default_factory=Repeat)
-    latches: Mapping[str, Latch] = field(default_factory=lambda: dict.fromkeys(PATIENCE, _QUIET))
+class _Memory(NamedTuple):
+    shift: float
+    ghi: Repeat
+    dhi: Repeat
+    latches: Mapping[str, Latch]
 
     def pack(self) -> bytes:
-        repeats = (_REPEAT.pack(*vars(repeat).values()) for repeat in (self.ghi, self.dhi))
-        latches = (_LATCH.pack(*vars(self.latches[kind]).values()) for kind in PATIENCE)
-        return b"".join((_HEAD.pack(self.shift), *repeats, *latches))
+        return _HEAD.pack(self.shift, *self.ghi, *self.dhi) + _LATCHES.pack(*chain(*self.latches.values()))
 
     @classmethod
     def unpack(cls, data: bytes) -> "_Memory":
-        if len(data) != _MEMORY_SIZE:  # none yet, or another release's: the evidence builds up again
-            return cls()
-        split = _HEAD.size + 2 * _REPEAT.size
-        ghi, dhi = (Repeat(*values) for values in _REPEAT.iter_unpack(data[_HEAD.size : split]))
-        latches = (Latch(*values) for values in _LATCH.iter_unpack(data[split:]))
-        return cls(_HEAD.unpack_from(data)[0], ghi, dhi, dict(zip(PATIENCE, latches, strict=True)))
+        if len(data) != _HEAD.size + _LATCHES.size:  # none yet, or another release's: evidence builds anew
+            return cls(0.0, Repeat(), Repeat(), dict.fromkeys(PATIENCE, Latch()))
+        head = _HEAD.unpack_from(data)
+        latches = map(Latch._make, _LATCH.iter_unpack(data[_HEAD.size :]))
+        return cls(head[0], Repeat(*head[1:5]), Repeat(*head[5:]), dict(zip(PATIENCE, latches, strict=True)))
 
 
 class _Watch:
-    """Carries each condition through one day, and gathers the alarms."""
+    """Carries each condition through one day, and gathers the rows' flags and the alarms."""
 
     def __init__(
-        self, latches: Mapping[str, Latch], end: IntArray, interval: IntArray, counted: Mask
+        self, latches: Mapping[str, Latch], end: IntArray, interval: IntArray, flags: IntArray
     ) -> None:
-        self.latches = dict(latches)
-        self.spans: list[tuple[str, int, int | None]] = []
-        self._end, self._interval, self._counted = end, interval, counted
+        self.latches, self.end, self.interval, self.flags = dict(latches), end, interval, flags
+        self.spans: list[_Span] = []
 
     def rows(self, kind: str, evidence: Evidence) -> Mask:
         """The rows that show the symptom, and those after it that have not shown health."""
-        bad = evidence.bad & self._counted
-        return bad | self._follow(kind, self._end, self._interval, bad, evidence.good & self._counted)
+        if self.latches[kind].at_rest and not np.count_nonzero(evidence.bad):
+            return evidence.bad
+        return evidence.bad | self._follow(kind, self.end, self.interval, evidence.bad, evidence.good())
 
     def day(self, kind: str, verdict: bool | None) -> None:
         """Take the day as one piece of evidence."""
-        if verdict or self.latches[kind] != _QUIET:
+        if verdict or not self.latches[kind].at_rest:
             bad, good = np.array([verdict is True]), np.array([verdict is False])
-            self._follow(kind, self._end[-1:], np.array([DAY]), bad, good)
+            self._follow(kind, self.end[-1:], np.array([DAY]), bad, good)
 
     def _follow(self, kind: str, end: IntArray, interval: IntArray, bad: Mask, good: Mask) -> Mask:
         course = follow(self.latches[kind], PATIENCE[kind], end, interval, bad, good)
         self.latches[kind] = course.latch
         self.spans += [(kind, *span) for span in course.spans]
         return course.held
+
+
+class _Channel(NamedTuple):
+    """`usable` has NaN for readings that say nothing of the sky. `silent` rows lack one that was due."""
+
+    usable: Array
+    present: Mask
+    silent: Mask
+    repeat: Repeat
 
 
 def assess(sky: Sky, dhi: Array, first: int, memory: bytes, finished: bool, excluded: Mask) -> Assessment:
@@ -94,76 +99,78 @@ def assess(sky: Sky, dhi: Array, first: int, memory: bytes, finished: bool, excl
     """
     past = _Memory.unpack(memory)
     if first >= len(sky.end):
-        still_open = [
-            (kind, latch.opened, None) for kind, latch in past.latches.items() if latch.opened != NEVER
-        ]
+        still_open = [(kind, at.opened, None) for kind, at in past.latches.items() if at.opened != NEVER]
         return Assessment(np.zeros(0, np.int64), _episodes(still_open, past.shift, sky), memory)
 
-    today = slice(first, None)
-    ghi, dhi, counted, interval = sky.ghi[today], dhi[today], ~excluded[today], sky.interval[today]
-    zenith, ghi_extra, dni_extra = sky.sun.zenith[today], sky.sun.ghi_extra[today], sky.sun.dni_extra[today]
-    mu = np.maximum(ghi_extra / dni_extra, 0)
-    flags = bsrn_flags(ghi, dhi, zenith, mu, dni_extra)
-    watch = _Watch(past.latches, sky.end[today], interval, counted)
+    today, sun = slice(first, None), sky.sun
+    zenith, ghi_extra, dni_extra = sun.zenith[today], sun.ghi_extra[today], sun.dni_extra[today]
+    interval, counted = sky.interval[today], ~excluded[today]
+    mu = ghi_extra / dni_extra
+    flags = bsrn_flags(sky.ghi[today], dhi[today], zenith, mu, dni_extra)
+    watch = _Watch(past.latches, sky.end[today], interval, flags)
 
-    ghi, ghi_repeat = _channel("ghi", ghi, past.ghi, flags, watch, mu, interval, counted)
-    dhi, dhi_repeat = _channel("dhi", dhi, past.dhi, flags, watch, mu, interval, counted)
-    _darkness(ghi, dhi, zenith, interval, flags, watch)
-    _daylight(Light(ghi, dhi, ghi_extra, mu), sky, flags, watch)
+    whole = _channel("ghi", sky.ghi[today], counted, past.ghi, watch)
+    shaded = _channel("dhi", dhi[today], counted, past.dhi, watch)
+    ghi, dhi, up = whole.usable, shaded.usable, mu > 0
+    _silence(whole, shaded, counted & up, watch)
+    _darkness(ghi, dhi, symptoms.darkness(zenith, interval), watch)
+    kt = ghi / np.where(up, ghi_extra, np.nan)
+    _daylight(Light(ghi, dhi, kt, mu, symptoms.clean_air(mu, sky.site)), sky, watch)
 
     verdicts = Verdicts()
     if finished:
-        verdicts = judge_day(_sun_path(sky), sky.sun.solar_time[today], interval, ghi, dhi)
+        verdicts = judge_day(_sun_path(sky), sun.solar_time[today], interval, ghi, dhi)
     shift = _best_shift(past, verdicts)
     watch.day("out_of_step", verdicts.out_of_step)
     watch.day("kt_too_high", verdicts.too_high)
     watch.day("kt_too_low", verdicts.too_low)
     watch.day("channels_swapped", verdicts.swapped)
-    after = _Memory(shift, ghi_repeat, dhi_repeat, watch.latches)
+    after = _Memory(shift, whole.repeat, shaded.repeat, watch.latches)
     return Assessment(flags, _episodes(watch.spans, shift, sky), after.pack())
 
 
-def _channel(
-    name: str,
-    reading: Array,
-    before: Repeat,
-    flags: IntArray,
-    watch: _Watch,
-    mu: Array,
-    interval: IntArray,
-    counted: Mask,
-) -> tuple[Array, Repeat]:
-    """Check one channel by itself. Returns its readings with NaN for those that say nothing of the sky."""
-    reading = np.where(counted & np.isfinite(reading), reading, np.nan)
-    present = ~np.isnan(reading)
-    watch.rows(f"{name}_missing", symptoms.missing(reading, mu, not math.isnan(before.value)))
-    evidence, after = symptoms.stuck(reading, interval, before)
-    watch.rows(f"{name}_stuck", evidence)
-    mark(flags, evidence.bad, Flag[f"{name.upper()}_STUCK"])
-    impossible = (flags & Flag[f"{name.upper()}_IMPOSSIBLE"].value).astype(bool) & ~evidence.bad
-    watch.rows(f"{name}_impossible", Evidence(impossible, present & ~impossible))
-    reading[evidence.bad] = np.nan
-    return reading, after
+def _channel(name: str, reading: Array, counted: Mask, before: Repeat, watch: _Watch) -> _Channel:
+    """Check one channel by itself."""
+    present = counted & np.isfinite(reading)
+    stuck, repeat = symptoms.stuck(reading, present, watch.interval, before)
+    watch.rows(f"{name}_stuck", stuck)
+    mark(watch.flags, stuck.bad, Flag[f"{name.upper()}_STUCK"])
+    usable = present & ~stuck.bad
+    impossible = usable & (watch.flags & int(Flag[f"{name.upper()}_IMPOSSIBLE"]) != 0)
+    watch.rows(f"{name}_impossible", Evidence(impossible, lambda: present & ~impossible))
+    silent = symptoms.silent(present, has_reported=not math.isnan(before.value))
+    return _Channel(np.where(usable, reading, np.nan), present, silent, repeat)
 
 
-def _darkness(
-    ghi: Array, dhi: Array, zenith: Array, interval: IntArray, flags: IntArray, watch: _Watch
-) -> None:
-    watch.rows("light_at_night", symptoms.at_night(np.fmax(ghi, dhi), zenith, interval))
-    mark(flags, symptoms.at_night(ghi, zenith, interval).bad, Flag.GHI_AT_NIGHT)
-    mark(flags, symptoms.at_night(dhi, zenith, interval).bad, Flag.DHI_AT_NIGHT)
+def _silence(ghi: _Channel, dhi: _Channel, due: Mask, watch: _Watch) -> None:
+    """Two sensors that fall silent together have one cause, and get one alarm."""
+    both = ghi.silent & dhi.silent
+    alone = due & ~both
+    watch.rows("no_readings", Evidence(due & both, lambda: ghi.present | dhi.present))
+    watch.rows("ghi_missing", Evidence(alone & ghi.silent, lambda: ghi.present))
+    watch.rows("dhi_missing", Evidence(alone & dhi.silent, lambda: dhi.present))
 
 
-def _daylight(light: Light, sky: Sky, flags: IntArray, watch: _Watch) -> None:
-    lit = (light.mu > 0) & ~np.isnan(light.ghi)
-    dead = watch.rows("ghi_low", symptoms.ghi_low(light)) & lit
-    mark(flags, dead, Flag.GHI_LOW)
-    # Without a global reading to hold it against, the diffuse one keeps the benefit of the doubt.
-    light = Light(np.where(dead, np.nan, light.ghi), light.dhi, light.ghi_extra, light.mu)
-    lit = (light.mu > 0) & ~np.isnan(light.dhi)
+def _darkness(ghi: Array, dhi: Array, dark: Mask, watch: _Watch) -> None:
+    if np.count_nonzero(watch.rows("light_at_night", symptoms.at_night(np.fmax(ghi, dhi), dark))):
+        mark(watch.flags, symptoms.at_night(ghi, dark).bad, Flag.GHI_AT_NIGHT)
+        mark(watch.flags, symptoms.at_night(dhi, dark).bad, Flag.DHI_AT_NIGHT)
+
+
+def _daylight(light: Light, sky: Sky, watch: _Watch) -> None:
+    flags = watch.flags
+    dead = watch.rows("ghi_low", symptoms.ghi_low(light)) & np.isfinite(light.kt)
+    if np.count_nonzero(dead):
+        mark(flags, dead, Flag.GHI_LOW)
+        # Without a global reading to hold it against, the diffuse one keeps the benefit of the doubt.
+        light = light._replace(ghi=np.where(dead, np.nan, light.ghi), kt=np.where(dead, np.nan, light.kt))
+    lit = (light.mu > 0) & np.isfinite(light.dhi)
     mark(flags, watch.rows("dhi_above_ghi", symptoms.dhi_above_ghi(light)) & lit & ~dead, Flag.DHI_ABOVE_GHI)
-    mark(flags, watch.rows("dhi_low", symptoms.dhi_low(light, sky.site)) & lit, Flag.DHI_LOW)
-    mark(flags, watch.rows("ball_off_sun", symptoms.ball_off_sun(light, sky.site)) & lit, Flag.BALL_OFF_SUN)
+    mark(flags, watch.rows("dhi_low", symptoms.dhi_low(light)) & lit, Flag.DHI_LOW)
+    # Under thick cloud there is no beam to shade, and the reading is right wherever the ball is.
+    exposed = lit & ~(light.kt < symptoms.THICK_CLOUD_KT)
+    unshaded = watch.rows("ball_off_sun", symptoms.ball_off_sun(light, sky.site))
+    mark(flags, unshaded & exposed, Flag.BALL_OFF_SUN)
 
 
 def _sun_path(sky: Sky) -> SunPath:
@@ -183,6 +190,6 @@ def _best_shift(past: _Memory, verdicts: Verdicts) -> float:
     return wrap(past.shift + 0.3 * wrap(verdicts.shift - past.shift))
 
 
-def _episodes(spans: list[tuple[str, int, int | None]], shift: float, sky: Sky) -> tuple[Episode, ...]:
+def _episodes(spans: Sequence[_Span], shift: float, sky: Sky) -> tuple[Episode, ...]:
     ordered = sorted(spans, key=lambda span: (span[1], span[0]))
     return tuple(Episode(kind, start, end, message(kind, shift, sky.site)) for kind, start, end in ordered)

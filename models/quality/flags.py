@@ -58,7 +58,8 @@ def flag_names(bits: int) -> list[str]:
 
 def mark(flags: IntArray, rows: Mask, flag: Flag) -> None:
     """Set `flag` on `rows`, in place."""
-    flags[rows] |= flag.value
+    if np.count_nonzero(rows):
+        flags[rows] |= flag.value
 
 
 def bsrn_flags(ghi: Array, dhi: Array, zenith: Array, mu: Array, dni_extra: Array) -> IntArray:
@@ -68,10 +69,11 @@ def bsrn_flags(ghi: Array, dhi: Array, zenith: Array, mu: Array, dni_extra: Arra
     """
     flags = np.zeros(len(ghi), np.int64)
     scale = dni_extra * mu**1.2
-    mark(flags, (ghi < LOWEST_POSSIBLE) | (ghi > 1.5 * scale + 100), Flag.GHI_IMPOSSIBLE)
-    mark(flags, (dhi < LOWEST_POSSIBLE) | (dhi > 0.95 * scale + 50), Flag.DHI_IMPOSSIBLE)
     mark(flags, (ghi < LOWEST_USUAL) | (ghi > 1.2 * scale + 50), Flag.GHI_RARE)
     mark(flags, (dhi < LOWEST_USUAL) | (dhi > 0.75 * scale + 30), Flag.DHI_RARE)
+    if np.count_nonzero(flags):  # what is impossible is also rare
+        mark(flags, (ghi < LOWEST_POSSIBLE) | (ghi > 1.5 * scale + 100), Flag.GHI_IMPOSSIBLE)
+        mark(flags, (dhi < LOWEST_POSSIBLE) | (dhi > 0.95 * scale + 50), Flag.DHI_IMPOSSIBLE)
     highest = np.where(zenith < 75, 1.05, 1.10) * ghi
     mark(flags, (ghi > 50) & (zenith < 93) & (dhi >= highest), Flag.DIFFUSE_RATIO)
     return flags

@@ -1,6 +1,7 @@
 """From evidence row by row to conditions that last, with a start and an end and no flapping."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,20 +23,19 @@ class Episode:
 
 @dataclass(frozen=True)
 class Patience:
-    """Seconds of evidence that it takes to change the verdict on a condition."""
+    """Seconds that it takes to change the verdict on a condition."""
 
     opens: int
     """Of symptoms, to open the alarm."""
     releases: int
     """Of unbroken health, to trust the readings again and to forget symptoms that opened no alarm."""
     closes: int
-    """Of unbroken health, to close the alarm."""
+    """By the clock since that health began, to close the alarm."""
     forgets: int = 3600
     """Without any evidence, to forget symptoms that opened no alarm."""
 
 
-@dataclass(frozen=True)
-class Latch:
+class Latch(NamedTuple):
     """Where a condition stands after the last row that said anything about it."""
 
     opened: int = NEVER
@@ -45,9 +45,13 @@ class Latch:
     good_since: int = NEVER
     good_seconds: int = 0
 
+    @property
+    def at_rest(self) -> bool:
+        """No alarm is open and no symptom is counted, so rows without a symptom would change nothing."""
+        return self.opened == NEVER and not self.bad_seconds
 
-@dataclass(frozen=True)
-class Course:
+
+class Course(NamedTuple):
     """How a condition went over some rows."""
 
     held: Mask
@@ -68,8 +72,6 @@ def follow(
 
     Rows that do neither change nothing, so a tracker that failed stays failed through cloud and night.
     """
-    if latch.opened == NEVER and not latch.bad_seconds and not bad.any():
-        return Course(bad, (), latch)
     evidence = bad | good
     held_before = latch.opened != NEVER and latch.good_seconds < patience.releases
     if not evidence.any():
@@ -85,7 +87,7 @@ def follow(
         bad, released | lapsed, start, interval, latch.bad_seconds, latch.bad_since
     )
 
-    opens, closes = bad_seconds >= patience.opens, good_seconds >= patience.closes
+    opens, closes = bad_seconds >= patience.opens, released & (end - good_since >= patience.closes)
     verdict = latest(opens | closes)
     is_open = np.concatenate(
         ([latch.opened != NEVER], np.where(verdict < 0, latch.opened != NEVER, opens[verdict]))

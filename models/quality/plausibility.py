@@ -3,8 +3,9 @@
 The day's course is compared with the sun's without trusting that the two are in step.
 """
 
+import cmath
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,10 @@ _HOURS = (np.arange(_SLOTS) + 0.5) * _SLOT_HOURS
 _FROM_NOON = (_HOURS - 12) * math.pi / 12
 _PHASE = np.exp(1j * _FROM_NOON)
 _SHIFT_LIMIT = 1 / 3  # hours; a sensor two degrees off level stays inside it, a half-hour zone does not
+_TWILIGHT = 20.0  # W/m2
 
 
-@dataclass(frozen=True)
-class Verdicts:
+class Verdicts(NamedTuple):
     """True where the day shows the mistake, False where it rules it out, None where it cannot tell."""
 
     out_of_step: bool | None = None
@@ -31,8 +32,7 @@ class Verdicts:
     clear: bool = False
 
 
-@dataclass(frozen=True)
-class SunPath:
+class SunPath(NamedTuple):
     """The sun's course on one day: cos z = level + swing cos(hour angle)."""
 
     level: float
@@ -65,100 +65,128 @@ def judge_day(path: SunPath, solar_time: Array, interval: IntArray, ghi: Array, 
     if course is None:
         return Verdicts()
     diffuse = _course(solar_time, dhi, step, mu > 0)
-    centre = _centre(np.maximum(course, 0))
+    centre = _centre(course)
     clear = _is_clear(course, path.mu(centre))
-    out_of_step, shift = _timing(course, mu, step, centre if clear else None)
-    kt = float(np.maximum(course, 0).sum() / (path.dni_extra * np.maximum(mu, 0).sum()))
+    out_of_step, shift = _timing(course, path, mu, step, centre if clear else None)
+    extra = path.dni_extra * np.maximum(mu, 0)
+    sunny_kt = None if diffuse is None or out_of_step else _sunny_kt(course, diffuse, extra)
     return Verdicts(
         out_of_step=out_of_step,
-        too_high=_too_high(course, kt, path),
-        too_low=_too_low(course, diffuse, kt, path, clear),
+        too_high=_too_high(course, extra, path, sunny_kt),
+        too_low=_too_low(course, path, sunny_kt),
         swapped=None if diffuse is None else _swapped(course, diffuse, path),
         shift=shift,
         clear=clear,
     )
 
 
+def _hours(slots: Mask) -> float:
+    return int(np.count_nonzero(slots)) * _SLOT_HOURS
+
+
 def _course(solar_time: Array, reading: Array, step: float, sun_up: Mask) -> Array | None:
-    """The reading in each slot of solar time, or None where a gap may hide part of the daylight."""
-    present = ~np.isnan(reading)
-    hours = solar_time[present] % 24
+    """The light in each slot of solar time, or None where a gap may hide much of it."""
+    present = np.isfinite(reading)
+    hours = solar_time[present]
     slot = (hours / _SLOT_HOURS).astype(np.intp)
     count = np.bincount(slot)
-    filled = count > 0
-    if filled.sum() < 4:
+    filled = count.nonzero()[0]
+    if len(filled) < 4:
         return None
     at = np.bincount(slot, hours)[filled] / count[filled]
-    mean = np.bincount(slot, reading[present])[filled] / count[filled]
+    mean = np.maximum(np.bincount(slot, reading[present])[filled] / count[filled], 0)
     # The day is a circle: a logger's day need not start at solar midnight.
     at = np.concatenate(([at[-1] - 24], at, [at[0] + 24]))
     mean = np.concatenate(([mean[-1]], mean, [mean[0]]))
-    after = np.searchsorted(at, _HOURS)
-    in_gap = at[after] - at[after - 1] > step + 0.5
-    if (in_gap & (sun_up | (np.maximum(mean[after], mean[after - 1]) > 20))).any():
-        return None
-    return np.where(in_gap, 0.0, np.interp(_HOURS, at, mean))
+    course: Array = np.interp(_HOURS, at, mean)
+    for gap in (at[1:] - at[:-1] > step + 0.5).nonzero()[0]:
+        inside = slice(*np.searchsorted(_HOURS, at[gap : gap + 2]))
+        dimmer, brighter = sorted(mean[gap : gap + 2])
+        if brighter > _TWILIGHT:
+            if dimmer <= _TWILIGHT or at[gap + 1] - at[gap] > step + 2:
+                return None
+        # Dark at both ends is night, whatever a wrong clock says, so long as the day was seen elsewhere.
+        elif sun_up[inside].any() and _hours(course > _TWILIGHT) < _hours(sun_up) / 2:
+            return None
+        else:
+            course[inside] = 0.0
+    return course
 
 
 def _centre(weight: Array) -> float:
     """Hours after solar noon at which `weight` balances."""
-    return float(np.angle(weight @ _PHASE)) * 12 / math.pi
+    return cmath.phase(weight @ _PHASE) * 12 / math.pi
 
 
 def _is_clear(course: Array, mu: Array) -> bool:
     """Whether the day has the shape of a cloudless one, whatever its scale."""
-    shape = np.maximum(mu, 0) ** 1.2
-    light = np.maximum(course, 0)
-    fitted = shape * (light.sum() / shape.sum())
-    return bool(np.abs(light - fitted).sum() < 0.06 * light.sum())
+    shape, total = np.maximum(mu, 0) ** 1.2, course.sum()
+    return bool(np.abs(course - shape * (total / shape.sum())).sum() < 0.06 * total)
 
 
-def _timing(course: Array, mu: Array, step: float, clear_centre: float | None) -> tuple[bool | None, float]:
+def _timing(
+    course: Array, path: SunPath, mu: Array, step: float, clear_centre: float | None
+) -> tuple[bool | None, float]:
     """Whether the light is out of step with the sun, and by how many hours.
 
     Cloud, hills and a tilted sensor move the bulk of a day's light, but hardly move first and last light.
     """
-    lit = np.clip((course - 2) / 8, 0, 1)
+    # Towards a pole the sun's daily swing shrinks, until a tilt of two degrees rivals it.
+    clear_limit = max(_SHIFT_LIMIT, 0.14 / max(path.swing, 0.01))
+    lit = np.minimum(np.maximum(course - 2, 0) / 8, 1)
     lit_hours = lit.sum() * _SLOT_HOURS
-    if mu.min() > -0.05 or lit_hours > 23:  # no dark hours to go by
-        return (None, 0.0) if clear_centre is None else (abs(clear_centre) > _SHIFT_LIMIT, clear_centre)
-    if course.max() < 20:
+    if path.level - path.swing > -0.05 or lit_hours > 23:  # no dark hours to go by
+        return (None, 0.0) if clear_centre is None else (abs(clear_centre) > clear_limit, clear_centre)
+    if course.max() < _TWILIGHT:
         return None, 0.0
     edges = _centre(lit)
     limit = _SHIFT_LIMIT + step / 4
     if clear_centre is not None and abs(wrap(edges - clear_centre)) < limit * 0.75:
-        return abs(clear_centre) > _SHIFT_LIMIT, clear_centre
+        return abs(clear_centre) > clear_limit, clear_centre
     if abs(edges) < limit / 2:
         return False, edges
     # Cloud can delay first light but never advance it. A lamp, though, makes the day too long.
     stray_hours = lit[mu < -0.035].sum() * _SLOT_HOURS
-    too_long = lit_hours > (mu > -0.035).sum() * _SLOT_HOURS + step + 0.25
+    too_long = lit_hours > _hours(mu > -0.035) + step + 0.25
     proven = abs(edges) > limit and stray_hours > 0.15 + step / 2 and not too_long
     return (True if proven else None), edges
 
 
-def _too_high(course: Array, kt: float, path: SunPath) -> bool | None:
-    """More light than any atmosphere passes: over the day, or for an hour more than the noon sun has."""
-    if (kt > 0.95 and path.noon > 240) or (course > 1.1 * path.noon + 30).sum() * _SLOT_HOURS >= 1:
+def _sunny_kt(course: Array, diffuse: Array, extra: Array) -> float | None:
+    """kt while the beam gave most of the light, if it did for an hour.
+
+    That takes clear air, which passes between half and nine tenths of the light in any climate.
+    """
+    sunny = (diffuse < 0.35 * course) & (diffuse > 0.04 * course) & (extra > 200)
+    return float(course[sunny].sum() / extra[sunny].sum()) if _hours(sunny) >= 1 else None
+
+
+def _too_high(course: Array, extra: Array, path: SunPath, sunny_kt: float | None) -> bool | None:
+    """More light than any atmosphere passes: in sunshine, over the day, or for an hour at any time."""
+    kt = course.sum() / extra.sum()
+    if path.noon > 240 and (kt > 0.95 or (sunny_kt or 0) > 1.05):
         return True
-    return False if kt > 0.2 else None
+    if _hours(course > 1.1 * path.noon + 30) >= 1:
+        return True
+    # A cloudy day looks possible at twice its light.
+    return False if sunny_kt is not None or kt > 0.6 else None
 
 
-def _too_low(course: Array, diffuse: Array | None, kt: float, path: SunPath, clear: bool) -> bool | None:
-    """A day that never gets brighter than a storm, or a cloudless one as dim as an overcast."""
+def _too_low(course: Array, path: SunPath, sunny_kt: float | None) -> bool | None:
+    """Sunshine as dim as an overcast, or a day that never gets brighter than a storm."""
     peak = float(course.max()) / path.noon
-    if peak > 0.6:
-        return False
+    if sunny_kt is not None:
+        return sunny_kt < 0.45 and peak < 0.6
     # A low sun's whole day can pass under thick cloud; a high sun finds a thinner patch.
-    dark = peak < (0.11 if path.noon > 600 else 0.015)
-    sunny = clear and diffuse is not None and 0.05 * course.sum() < diffuse.sum() < 0.45 * course.sum()
-    return True if dark or (sunny and kt < 0.4) else None
+    if peak < (0.11 if path.noon > 600 else 0.015):
+        return True
+    return False if peak > 0.3 else None
 
 
 def _swapped(course: Array, diffuse: Array, path: SunPath) -> bool | None:
     """Sunshine in the diffuse channel, and none all day in the global one."""
-    if ((course > 1.3 * diffuse + 10) & (course > 50)).sum() * _SLOT_HOURS >= 0.5:
+    if _hours((course > 1.3 * diffuse + 10) & (course > 50)) >= 0.5:
         return False
     # A global sensor that is dead or buried reads less than any sky.
     sunshine = (diffuse > 1.3 * course + 10) & (course > 20) & (diffuse > 0.3 * path.noon)
-    return True if (sunshine & (diffuse < 1.3 * path.noon)).sum() * _SLOT_HOURS >= 0.5 else None
+    return True if _hours(sunshine & (diffuse < 1.3 * path.noon)) >= 0.5 else None

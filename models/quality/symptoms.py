@@ -1,7 +1,8 @@
 """What each row says for or against each sensor fault. Most rows say nothing about most faults."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,83 +12,95 @@ from shadeball.models.sun import Site
 
 # Under this many W/m2 the thermal offsets of two pyranometers swamp the ratio of their readings.
 FAINT = 20.0
+THICK_CLOUD_KT = 0.2
+"""Under this kt no beam gets through, and all light is diffuse."""
+
+_LEAST_STUCK_SECONDS = 1800
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """Rows that show a fault's symptom, and rows that rule the fault out."""
+class Evidence(NamedTuple):
+    """Rows that show a fault's symptom, and how to find those that rule it out, which few days need."""
 
     bad: Mask
-    good: Mask
+    good: Callable[[], Mask]
 
 
-@dataclass(frozen=True)
-class Light:
-    """Readings beside the light at the top of the atmosphere. NaN stands where a reading cannot be used."""
+class Light(NamedTuple):
+    """Readings beside the sun's geometry. NaN stands where a reading cannot be used, and in kt at night."""
 
     ghi: Array
     dhi: Array
-    ghi_extra: Array
+    kt: Array
     mu: Array
+    clean_air: Array
 
 
-def ball_off_sun(light: Light, site: Site) -> Evidence:
-    """No shadow on the diffuse sensor, under more light than cloud can pass while it hides the sun."""
-    ghi, dhi = light.ghi, light.dhi
-    # Light that bounces between snow and cloud makes a polar overcast as bright as a hazy sun.
-    brightest_overcast = (0.70 if site.climate == "E" else 0.53) + 0.08 * light.mu
-    sunny = (light.mu > 0.1) & (ghi > brightest_overcast * light.ghi_extra) & (ghi < 1.3 * light.ghi_extra)
-    unshaded = (dhi > 0.93 * ghi) & (dhi < 1.15 * ghi)
-    # A dead sensor also reads less than the global one, but proves nothing about the ball.
-    shaded = (ghi > 50) & (dhi < 0.8 * ghi) & (dhi > 0.5 * _clean_air(light.mu, site))
-    return Evidence(sunny & unshaded, shaded)
-
-
-def dhi_low(light: Light, site: Site) -> Evidence:
-    """Less diffuse light than clean air scatters, or a strong beam under a sky too dark to have one."""
-    ghi, dhi = light.ghi, light.dhi
-    judged = (ghi > FAINT) & (light.mu > 0.05)
-    clean = _clean_air(light.mu, site)
-    too_little = (dhi < 0.45 * clean) | (ghi < 0.2 * light.ghi_extra)
-    bad = judged & too_little & (dhi < 0.4 * ghi)
-    ample = (dhi > 0.8 * ghi) | ((dhi > 0.6 * clean) & (ghi > 0.45 * light.ghi_extra))
-    return Evidence(bad, judged & ample)
-
-
-def _clean_air(mu: Array, site: Site) -> Array:
+def clean_air(mu: Array, site: Site) -> Array:
     """W/m2 of diffuse light from air alone, within about a fifth: it thins with the pressure."""
     return 60 * math.exp(-site.altitude / 8400) * mu**0.4
 
 
+def ball_off_sun(light: Light, site: Site) -> Evidence:
+    """No shadow on the diffuse sensor, under more light than cloud can pass while it hides the sun."""
+    ghi, dhi, kt, mu, clean = light
+    # Light that bounces between snow and cloud makes a polar overcast as bright as a hazy sun.
+    polar = site.climate == "E" or abs(site.latitude) > 66
+    thin_air = 1 + site.altitude / 20_000
+    excess = kt - thin_air * ((0.65 if polar else 0.53) + 0.08 * mu)
+    # The brighter the sky, the more of its light must be beam.
+    unshaded = (dhi > np.where(excess > 0.1, 0.88, 0.93) * ghi) & (dhi < 1.15 * ghi)
+    return Evidence(
+        unshaded & (excess > 0) & (kt < 1.3) & (mu > 0.1),
+        # A dead sensor also reads less than the global one, but proves nothing about the ball.
+        lambda: (ghi > 50) & (dhi < 0.8 * ghi) & (dhi > 0.5 * clean),
+    )
+
+
+def dhi_low(light: Light) -> Evidence:
+    """Less diffuse light than clean air scatters, or a strong beam under a sky too dark to have one."""
+    ghi, dhi, kt, mu, clean = light
+    judged = (ghi > FAINT) & (mu > 0.05)
+    too_dark = (dhi < 0.4 * ghi) & ((dhi < 0.45 * clean) | (kt < THICK_CLOUD_KT))
+    # Whatever takes away half the light of a high sun also scatters it.
+    too_sharp = (dhi < 0.13 * ghi) & (kt < 0.5) & (mu > 0.25)
+    bad = judged & (too_dark | too_sharp)
+
+    def ample() -> Mask:
+        sunshine = (dhi > 0.6 * clean) & (kt > np.where(dhi > 0.13 * ghi, 0.45, 0.7))
+        return judged & ~bad & (sunshine | (dhi > 0.8 * ghi))
+
+    return Evidence(bad, ample)
+
+
 def ghi_low(light: Light) -> Evidence:
     """Darker than the darkest storm, with the sun ten degrees up: dead, cut off or covered."""
-    up = light.mu > 0.17
-    alive = (light.ghi > 0.03 * light.ghi_extra) & (light.ghi > 10) & (light.mu > 0)
-    return Evidence(up & (light.ghi < 0.005 * light.ghi_extra), alive)
+    return Evidence((light.kt < 0.005) & (light.mu > 0.17), lambda: (light.kt > 0.03) & (light.ghi > 10))
 
 
 def dhi_above_ghi(light: Light) -> Evidence:
     """A part greater than the whole. Unlike BSRN's ratio, this holds when the global reading is buried."""
-    ghi, dhi = light.ghi, light.dhi
-    up = light.mu > 0
-    return Evidence(up & (dhi > FAINT) & (dhi > 1.15 * ghi + 8), up & (ghi > FAINT) & (dhi < 1.1 * ghi))
+    ghi, dhi, up = light.ghi, light.dhi, light.mu > 0
+    return Evidence(
+        up & (dhi > FAINT) & (dhi > 1.1 * ghi + 5), lambda: up & (ghi > FAINT) & (dhi < 1.05 * ghi + 2)
+    )
 
 
-def at_night(reading: Array, zenith: Array, interval: IntArray) -> Evidence:
-    """Light with the sun below civil twilight for the whole interval."""
-    dark = zenith > 96 + interval / 480  # the sun moves at most one degree in 240 s
-    return Evidence(dark & (reading > 10), dark & (reading < 7))
+def darkness(zenith: Array, interval: IntArray) -> Mask:
+    """Rows with the sun below civil twilight for the whole interval."""
+    return zenith > 96 + interval / 480  # the sun moves at most one degree in 240 s
 
 
-def missing(reading: Array, mu: Array, has_reported: bool) -> Evidence:
-    """No reading in daylight, from a sensor that has given one before."""
-    present = ~np.isnan(reading)
-    expected = np.logical_or.accumulate(present) | has_reported
-    return Evidence(expected & ~present & (mu > 0), present)
+def at_night(reading: Array, dark: Mask) -> Evidence:
+    """More light in the dark than a healthy sensor's offset."""
+    return Evidence(dark & (reading > 10), lambda: dark & (reading < 7))
 
 
-@dataclass(frozen=True)
-class Repeat:
+def silent(present: Mask, has_reported: bool) -> Mask:
+    """Rows without a reading, from a sensor that has given one before."""
+    return ~present if has_reported else ~present & np.logical_or.accumulate(present)
+
+
+class Repeat(NamedTuple):
     """A channel's latest value, for how long it has come back unchanged, and its finest recent step."""
 
     value: float = math.nan
@@ -96,30 +109,44 @@ class Repeat:
     step: float = math.inf
 
 
-def stuck(reading: Array, interval: IntArray, before: Repeat) -> tuple[Evidence, Repeat]:
+def stuck(reading: Array, present: Mask, interval: IntArray, before: Repeat) -> tuple[Evidence, Repeat]:
     """The same number for longer than the steadiest sky could stay within one step of the logger."""
-    present = ~np.isnan(reading)
-    bad, good = np.zeros_like(present), np.zeros_like(present)
-    values = reading[present]
+    bad = np.zeros(len(reading), np.bool_)
+    values, interval = reading[present], interval[present]
     if not len(values):
-        return Evidence(bad, good), before
+        return Evidence(bad, lambda: bad), before
     change = np.abs(values - np.concatenate(([before.value], values[:-1])))
     same = change == 0
-    steps = np.where(change > 0, change, np.inf)
-    total = np.cumsum(interval[present] * same) + before.seconds
-    seconds = total - np.maximum.accumulate(total * ~same)
     lit = values > 5  # zeros and offsets may well repeat all night
-    good[present] = lit & ~same
+    if before.seconds + interval[same & lit].sum() >= _LEAST_STUCK_SECONDS:
+        bad[present] = lit & _too_steady(values, interval, change, before)
+
+    def changing() -> Mask:
+        good = np.zeros_like(bad)
+        good[present] = lit & ~same
+        return good
+
+    return Evidence(bad, changing), _last_repeat(values, interval, change, before)
+
+
+def _too_steady(values: Array, interval: IntArray, change: Array, before: Repeat) -> Mask:
+    same = change == 0
+    total = np.cumsum(interval * same) + before.seconds
+    seconds = total - np.maximum.accumulate(total * ~same)
     changed, index = latest(~same), np.arange(len(values))
     rows = np.where(changed < 0, index + 1 + before.rows, index - changed)
-    suspect = lit & (seconds >= 1800) & (rows >= 3)
-    if suspect.any():
-        # FP2 keeps four digits or fewer, so its step grows with the value. No logger is coarser than 2 W/m2.
-        step = np.maximum(np.minimum.accumulate(steps).clip(max=min(before.step, 2.0)), values / 800)
-        # The steadiest light, a clear sky's diffuse around noon, drifts by more than 0.5 % an hour.
-        bad[present] = suspect & (0.005 * values * seconds / 3600 >= step)
-    finest = float(steps.min())
-    after = Repeat(
-        float(values[-1]), int(seconds[-1]), int(rows[-1]), finest if finest < math.inf else before.step
-    )
-    return Evidence(bad, good), after
+    # FP2 keeps four digits or fewer, so its step grows with the value. No logger is coarser than 2 W/m2.
+    finest = np.minimum.accumulate(np.where(change > 0, change, np.inf))
+    step = np.maximum(np.minimum(finest, min(before.step, 2.0)), values / 800)
+    # The steadiest light, a clear sky's diffuse around noon, drifts by more than 0.5 % an hour.
+    overdue = 0.005 * values * seconds / 3600 >= step
+    return np.asarray(overdue & (seconds >= _LEAST_STUCK_SECONDS) & (rows >= 3))
+
+
+def _last_repeat(values: Array, interval: IntArray, change: Array, before: Repeat) -> Repeat:
+    changed = (change != 0).nonzero()[0]
+    if not len(changed):
+        return before._replace(seconds=before.seconds + int(interval.sum()), rows=before.rows + len(values))
+    repeats = interval[changed[-1] + 1 :]
+    finest = float(np.fmin.reduce(change[changed], initial=math.inf))  # the very first change is NaN
+    return Repeat(float(values[-1]), int(repeats.sum()), len(repeats), finest)
