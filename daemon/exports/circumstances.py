@@ -79,8 +79,13 @@ def flag_table(counts: Mapping[str, int], counted: str) -> Table:
 
 def gap_table(gaps: Mapping[str, Sequence[Span]], losses: Sequence[StoredGap]) -> Table:
     """`gaps` are by what is missing. `losses`, in UTC, explain those that the logger owned up to."""
+    lacking: dict[Span, list[str]] = {}
+    for what, spans in gaps.items():
+        for span in spans:
+            lacking.setdefault(span, []).append(what)
     rows: Rows = []
-    for start, end, missing in sorted((*span, what) for what, spans in gaps.items() for span in spans):
+    for start, end in sorted(lacking):
+        missing = " and ".join(lacking[start, end])
         causes = (
             g.cause for g in losses if missing == NO_RECORDS and (g.after or start) < end and g.before > start
         )

@@ -20,7 +20,7 @@ def with_all_curves(period: Period, pens: Sequence[Pen]) -> Markup:
     plot = fraction_plot(
         "Measured diffuse fraction against clearness index, with the models' curves", 960, 480, 0.1
     )
-    plot.dots(period.scored["kt"], period.scored["kd"], "points")
+    plot.dots(period.scored["kt"], period.scored["kd"], "crowd")
     draw_curves(plot, period.station, pens)
     return plot.svg()
 

@@ -70,7 +70,8 @@ def _date_axis(dates: Dates) -> Axis:
         label = {"D": f"{day.day} {month}", "M": f"{month} {day.year}", "Y": str(day.year)}[unit]
         ticks.append((float(mark.astype(np.float64)) + (0.425 if unit == "D" else 0), label))
     first, last = dates[[0, -1]].astype(np.float64)
-    return Axis("Date", first, last + 1, ticks)
+    room = 0 if unit == "D" else (last - first) / 50  # for half a label
+    return Axis("Date", first, last + 1, [tick for tick in ticks if tick[0] < last + 1 - room])
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Measured against modelled hourly diffuse on the day that stands for each month, year beside year."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -37,6 +36,9 @@ class ReferenceDay:
         return f"{self.shown.day} {MONTH_NAMES[self.shown.month - 1]} {self.shown.year}"
 
 
+Panel = tuple[ReferenceDay, Markup]
+
+
 def reference_days(period: Period) -> list[ReferenceDay]:
     """For each month the nearest complete day, the earlier of two; failing that, the most complete."""
     chosen = []
@@ -64,24 +66,32 @@ def curves_csv(period: Period, days: Sequence[ReferenceDay], decimal_comma: bool
     return csv_series(Series(rows.end, {"date": dates, **rows.columns}), decimal_comma)
 
 
-def panels(
-    period: Period, days: Sequence[ReferenceDay], pens: Sequence[Pen]
-) -> list[list[tuple[ReferenceDay, Markup]]]:
-    """By calendar month, then by year. A month's panels share their axes."""
-    station, months = period.station, []
-    years = max(Counter(day.shown.month for day in days).values(), default=0)
-    width = 320 if years == 3 else 240  # rows have three or four panels
-    for _, group in groupby(sorted(days, key=lambda day: day.shown.month), lambda day: day.shown.month):
-        curves = [(day, period.day(day_of(day.shown)), station.day_start(day_of(day.shown))) for day in group]
-        first, last = zip(*(sunlit_hours(rows, midnight) for _, rows, midnight in curves), strict=True)
-        x = clock_axis(station, min(first), max(last), 3)
-        every = Series.merged([rows for _, rows, _ in curves])
-        drawn = np.append(every.estimates(station.model_names), every["dhi"]).clip(0)
-        y = Axis.around(f"Diffuse ({W_M2})", drawn, BRIGHTEST, steps=4)
-        month = []
-        for day, rows, midnight in curves:
-            plot = Plot(f"Hourly diffuse on {day.title}", x, y, width, 200)
-            draw_diffuse(plot, rows, midnight, pens)
-            month.append((day, plot.svg()))
-        months.append(month)
-    return months
+def panels(period: Period, days: Sequence[ReferenceDay], pens: Sequence[Pen]) -> list[list[Panel | None]]:
+    """By calendar month, then by year. Where months repeat, each year keeps its column, filled or not."""
+    years = sorted({day.shown.year for day in days})
+    width = 320 if len(years) == 3 else 240  # a row has three or four panels
+    in_order = sorted(days, key=lambda day: day.shown.month)
+    months = [
+        _month(period, list(same), pens, width) for _, same in groupby(in_order, lambda d: d.shown.month)
+    ]
+    if all(len(month) == 1 for month in months):
+        return [list(month.values()) for month in months]
+    return [[month.get(year) for year in years] for month in months]
+
+
+def _month(period: Period, days: Sequence[ReferenceDay], pens: Sequence[Pen], width: int) -> dict[int, Panel]:
+    """By year, on the same axes."""
+    station = period.station
+    hours = [period.day(day_of(day.shown)) for day in days]
+    midnights = [station.day_start(day_of(day.shown)) for day in days]
+    first, last = zip(*map(sunlit_hours, hours, midnights), strict=True)
+    x = clock_axis(station, min(first), max(last), 3 if max(last) - min(first) < 22 else 6)
+    every = Series.merged(hours)
+    drawn = np.append(every.estimates(station.model_names), every["dhi"]).clip(0)
+    y = Axis.around(f"Diffuse ({W_M2})", drawn, BRIGHTEST, steps=4)
+    by_year = {}
+    for day, rows, midnight in zip(days, hours, midnights, strict=True):
+        plot = Plot(f"Hourly diffuse on {day.title}", x, y, width, 200)
+        draw_diffuse(plot, rows, midnight, pens)
+        by_year[day.shown.year] = day, plot.svg()
+    return by_year

@@ -1,9 +1,12 @@
 import base64
 import io
+import shutil
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
+from selenium import webdriver
 
 from shadeball.daemon.report.study import make_report
 from shadeball.daemon.times import NEVER
@@ -194,3 +197,29 @@ def test_polar_night_is_reported_as_such(folder):
     _, tables = report_of(add(folder.configure(site=site), made_up("2019-12-10", [0.5] * 2, site)))
     assert tables["hours"]["hours"].tolist() == [48]
     assert tables["months"]["ghi_kwh_m2"].tolist() == [0]
+
+
+def test_in_a_browser_a_ticked_model_is_coloured_and_the_page_fits_a_phone(folder, given):
+    chromium, chromedriver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and chromedriver):
+        pytest.skip("needs Debian's chromium and chromium-driver packages")
+    path = folder.path / "study.html"
+    with results_of(add(folder.configure(), given[:576])) as results:
+        path.write_bytes(make_report(results, -NEVER, NEVER, False).html)
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    for flag in ("--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"):
+        options.add_argument(flag)
+    options.add_experimental_option("mobileEmulation", {"deviceMetrics": {"width": 390, "height": 800}})
+    with webdriver.Chrome(options, webdriver.ChromeService(chromedriver)) as browser:
+        browser.get(path.as_uri())
+        figure = browser.find_element("css selector", "figure")
+
+        def colours():
+            lines = figure.find_elements("css selector", ".plot .model")
+            return Counter(line.value_of_css_property("stroke") for line in lines)
+
+        assert sorted(colours().values()) == [1, 1, 1, 14]
+        figure.find_element("css selector", "input:not(:checked)").click()
+        assert sorted(colours().values()) == [1, 1, 1, 1, 13]
+        assert browser.execute_script("return document.documentElement.scrollWidth") == 390
