@@ -115,11 +115,10 @@ def assess(sky: Sky, dhi: Array, first: int, memory: bytes, finished: bool, excl
     _silence(whole, shaded, counted & up, watch)
     _darkness(ghi, dhi, symptoms.darkness(zenith, interval), watch)
     kt = ghi / np.where(up, ghi_extra, np.nan)
-    _daylight(Light(ghi, dhi, kt, mu, symptoms.clean_air(mu, sky.site)), sky, watch)
+    light = Light(ghi, dhi, kt, mu, symptoms.clean_air(mu, sky.site))
+    _daylight(light, sky, watch)
 
-    verdicts = Verdicts()
-    if finished:
-        verdicts = judge_day(_sun_path(sky), sun.solar_time[today], interval, ghi, dhi)
+    verdicts = judge_day(_sun_path(sky), sun.solar_time[today], interval, light) if finished else Verdicts()
     shift = _best_shift(past, verdicts)
     watch.day("out_of_step", verdicts.out_of_step)
     watch.day("kt_too_high", verdicts.too_high)

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shadeball.models.arrays import Array, IntArray, Mask
+from shadeball.models.quality.symptoms import Light
+from shadeball.models.sun import HOUR
 
 _SLOTS = 144
 _SLOT_HOURS = 24 / _SLOTS
@@ -54,27 +56,26 @@ def wrap(hours: float) -> float:
     return (hours + 12) % 24 - 12
 
 
-def judge_day(path: SunPath, solar_time: Array, interval: IntArray, ghi: Array, dhi: Array) -> Verdicts:
-    """Judge one day's rows. Readings that are not to be used are NaN."""
+def judge_day(path: SunPath, solar_time: Array, interval: IntArray, light: Light) -> Verdicts:
+    """Judge one day's rows."""
     # With the noon sun under five degrees, twilight and refraction outweigh the geometry.
     if path.level + path.swing < 0.087:
         return Verdicts()
     mu = path.mu()
-    step = float(interval.max()) / 3600
-    course = _course(solar_time, ghi, step, mu > 0)
+    step = float(interval.max()) / HOUR
+    swapped = _swapped(light, interval, path)
+    course = _course(solar_time, light.ghi, step, mu > 0)
     if course is None:
-        return Verdicts()
-    diffuse = _course(solar_time, dhi, step, mu > 0)
+        return Verdicts(swapped=swapped)
     centre = _centre(course)
     clear = _is_clear(course, path.mu(centre))
     out_of_step, shift = _timing(course, path, mu, step, centre if clear else None)
-    extra = path.dni_extra * np.maximum(mu, 0)
-    sunny_kt = None if diffuse is None or out_of_step else _sunny_kt(course, diffuse, extra)
+    sunny_kt = None if out_of_step else _sunny_kt(light, interval)
     return Verdicts(
         out_of_step=out_of_step,
-        too_high=_too_high(course, extra, path, sunny_kt),
+        too_high=_too_high(course, path, mu, sunny_kt),
         too_low=_too_low(course, path, sunny_kt),
-        swapped=None if diffuse is None else _swapped(course, diffuse, path),
+        swapped=swapped,
         shift=shift,
         clear=clear,
     )
@@ -152,19 +153,21 @@ def _timing(
     return (True if proven else None), edges
 
 
-def _sunny_kt(course: Array, diffuse: Array, extra: Array) -> float | None:
+def _sunny_kt(light: Light, interval: IntArray) -> float | None:
     """kt while the beam gave most of the light, if it did for an hour.
 
     That takes clear air, which passes between half and nine tenths of the light in any climate.
     """
-    sunny = (diffuse < 0.35 * course) & (diffuse > 0.04 * course) & (extra > 200)
-    return float(course[sunny].sum() / extra[sunny].sum()) if _hours(sunny) >= 1 else None
+    sunny = (light.dhi < 0.35 * light.ghi) & (light.dhi > 0.04 * light.ghi) & (light.mu > 0.15)
+    seconds = interval[sunny]
+    total = seconds.sum()
+    return float((light.kt[sunny] * seconds).sum() / total) if total >= HOUR else None
 
 
-def _too_high(course: Array, extra: Array, path: SunPath, sunny_kt: float | None) -> bool | None:
+def _too_high(course: Array, path: SunPath, mu: Array, sunny_kt: float | None) -> bool | None:
     """More light than any atmosphere passes: in sunshine, over the day, or for an hour at any time."""
-    kt = course.sum() / extra.sum()
-    if path.noon > 240 and (kt > 0.95 or (sunny_kt or 0) > 1.05):
+    kt = course.sum() / (path.dni_extra * mu[mu > 0].sum())
+    if path.noon > 240 and (kt > 0.95 or (sunny_kt or 0) > 1.1):
         return True
     if _hours(course > 1.1 * path.noon + 30) >= 1:
         return True
@@ -183,10 +186,11 @@ def _too_low(course: Array, path: SunPath, sunny_kt: float | None) -> bool | Non
     return False if peak > 0.3 else None
 
 
-def _swapped(course: Array, diffuse: Array, path: SunPath) -> bool | None:
+def _swapped(light: Light, interval: IntArray, path: SunPath) -> bool | None:
     """Sunshine in the diffuse channel, and none all day in the global one."""
-    if _hours((course > 1.3 * diffuse + 10) & (course > 50)) >= 0.5:
+    ghi, dhi = light.ghi, light.dhi
+    if interval[(ghi > 1.3 * dhi + 10) & (ghi > 50)].sum() >= HOUR / 2:
         return False
     # A global sensor that is dead or buried reads less than any sky.
-    sunshine = (diffuse > 1.3 * course + 10) & (course > 20) & (diffuse > 0.3 * path.noon)
-    return True if _hours(sunshine & (diffuse < 1.3 * path.noon)) >= 0.5 else None
+    sunshine = (dhi > 1.3 * ghi + 10) & (ghi > 20) & (dhi > 0.3 * path.noon) & (dhi < 1.3 * path.noon)
+    return True if interval[sunshine].sum() >= HOUR / 2 else None

@@ -47,13 +47,12 @@ def ball_off_sun(light: Light, site: Site) -> Evidence:
     polar = site.climate == "E" or abs(site.latitude) > 66
     thin_air = 1 + site.altitude / 20_000
     excess = kt - thin_air * ((0.65 if polar else 0.53) + 0.08 * mu)
-    # The brighter the sky, the more of its light must be beam.
-    unshaded = (dhi > np.where(excess > 0.1, 0.88, 0.93) * ghi) & (dhi < 1.15 * ghi)
-    return Evidence(
-        unshaded & (excess > 0) & (kt < 1.3) & (mu > 0.1),
-        # A dead sensor also reads less than the global one, but proves nothing about the ball.
-        lambda: (ghi > 50) & (dhi < 0.8 * ghi) & (dhi > 0.5 * clean),
-    )
+    bad = (excess > 0) & (dhi > 0.88 * ghi) & (mu > 0.1)
+    if np.count_nonzero(bad):
+        # Just past that limit, a thin veil may still leave little beam.
+        bad &= ((excess > 0.1) | (dhi > 0.93 * ghi)) & (dhi < 1.15 * ghi) & (kt < 1.3)
+    # A dead sensor also reads less than the global one, but proves nothing about the ball.
+    return Evidence(bad, lambda: (ghi > 50) & (dhi < 0.8 * ghi) & (dhi > 0.5 * clean))
 
 
 def dhi_low(light: Light) -> Evidence:
