@@ -56,7 +56,7 @@ class Days:
             return None
         name = results.station.name
         if name not in self._skies or self._skies[name][0] != _version(results, newest.day):
-            self._derive(results, newest.day)
+            self.day(results, newest.day)  # the page asks for both, and one derivation serves them
         return self._skies[name][1] if name in self._skies else None
 
     def _derive(self, results: Results, number: int) -> Day | None:

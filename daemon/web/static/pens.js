@@ -15,8 +15,8 @@ export const modelPen = (slot) => ({ stroke: `model-${slot}`, width: 1.6, dash: 
 export const PENS = {
   ghi: { stroke: "sun", fill: "sun-wash", width: 1.6, depth: 11 },
   dhi: { stroke: "ink", width: 2.2, depth: 10 },
-  ghi_clear: { stroke: "clear", width: 1.2, dash: [6, 4], depth: 12 },
-  ghi_bakirci: { stroke: "clear", width: 1.4, dash: [1.5, 3], depth: 12 },
+  ghi_clear: { stroke: "clear", width: 1.1, depth: 12 },
+  ghi_bakirci: { stroke: "clear", width: 1.1, dash: [14, 5], depth: 12 },
   others: { area: "others" },
   otherCurves: { stroke: "others-line", width: 1 },
   flagged: { area: "flag", hatch: "flag-line" },

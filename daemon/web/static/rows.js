@@ -1,7 +1,7 @@
 // From the columns that the daemon sends to the rows that a time chart draws.
 
 const MEAN_STEPS = [5, 10, 15, 30].map((minutes) => minutes * 60);
-const MOST_PER_PIXEL = 2.2;
+const MOST_PER_PIXEL = 1.5;
 
 /** The seconds to average over where records would crowd the chart into a blot, or 0. */
 export function meanStep({ interval }, secondsPerPixel) {

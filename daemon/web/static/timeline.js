@@ -145,7 +145,7 @@ function lineOptions(pen, weight) {
     value != null && values[i - 1] == null && values[i + 1] == null ? [i] : [];
   const filter = (plot, index) => plot.data[index].flatMap(alone);
   const points = { show: false, filter, size: 4, fill: colour(pen.stroke) };
-  return { ...seriesOptions(pen), width: pen.width * weight, points };
+  return { ...seriesOptions(pen), width: Math.max(pen.width * weight, 1.1), points };
 }
 
 function shadeFlagged(plot) {
