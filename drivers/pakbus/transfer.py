@@ -73,7 +73,7 @@ class Transfer:
             reply = self._exchange(mode, parameter)
             if reply.blocks or reply.part is None:
                 return reply
-            if block := self._complete(reply.part):
+            if (block := self._complete(reply.part)) and not self._replaced(reply.part):
                 return Reply([block], more=True)
         raise malformed("pieces of a record that do not fit together")
 
@@ -87,6 +87,15 @@ class Transfer:
                 return make_block(start.number, 1, data, self.table) if len(data) == size else None
             part = self._exchange(Mode.PART, start.number, len(data)).part
         return None
+
+    def _replaced(self, start: Part) -> bool:
+        """Whether another record has taken the number, as after a reload. Only a first part has a time."""
+        if self.table.size == 1:  # Status and Public are made afresh for each command
+            return False
+        now = self._exchange(Mode.FROM, start.number).part
+        if now is None or now.number != start.number:
+            return False
+        return now.data[: len(start.data)] != start.data[: len(now.data)]
 
     def _exchange(self, mode: Mode, first: int, second: int = 0) -> Reply:
         for attempt in range(ATTEMPTS):

@@ -209,6 +209,22 @@ def test_a_change_between_two_packets_of_one_poll(change, shape):
     assert [gap.cause for gap in collector.gaps] == ([CHANGES[change][1]] if had else [])
 
 
+def test_the_parts_of_a_record_are_never_joined_across_a_reload():
+    logger = cr800(10, 5, packet_size=32)
+
+    def reload_after_a_first_part(_, reply):
+        if logger.remaining and reply.message.body[3:11] == struct.pack(">II", 2, 2**31):
+            logger.reload_program()
+            logger.advance(5)
+        return on_the_wire(reply)
+
+    with serve_tcp(logger) as server, Relay(server, {COLLECT: reload_after_a_first_part}) as relay:
+        collector = Collector(relay.url)
+        collector.poll()
+    old, new = logger.ever_stored()
+    assert collector.rows == rows(old)[:2] + rows(new)
+
+
 def test_after_a_step_back_both_records_of_a_time_are_kept():
     logger = cr800(100, 50)
     with serve_tcp(logger) as server:
