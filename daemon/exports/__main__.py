@@ -9,18 +9,17 @@ import sys
 import traceback
 from pathlib import Path
 
-import numpy as np
-
 from shadeball.daemon.archive import Archive
 from shadeball.daemon.config import Config, parse
 from shadeball.daemon.errors import Failure
 from shadeball.daemon.exports.nightly import write_due
+from shadeball.daemon.memory import keep_freed_memory
 from shadeball.daemon.pipeline.results import Results
 
 
 def main() -> int:
     parent = os.getppid()
-    _keep_freed_memory()
+    keep_freed_memory()
     job = json.load(sys.stdin.buffer)
     try:
         config = parse(job["text"], Path(job["path"]))
@@ -31,14 +30,6 @@ def main() -> int:
     if problems:
         print(" ".join(" ".join(problems).splitlines()), file=sys.stderr)
     return 1 if problems else 0
-
-
-def _keep_freed_memory() -> None:
-    """glibc gives each day's arrays back to the system, and faults them in again: a fifth of the time.
-
-    It stops once it has seen a block this large freed (mallopt(3), on the dynamic mmap threshold).
-    """
-    np.empty(16 << 20, np.uint8)
 
 
 def _export(config: Config, archive: Archive, name: str, parent: int) -> str | None:

@@ -27,14 +27,19 @@ _MOST_FAILURES = 20  # by then it is the disk and not the day
 
 
 def write_due(settings: ExportSettings, results: Results, wanted: Callable[[], bool]) -> None:
-    """Oldest first, for as long as it is `wanted`. It may be killed at any moment."""
-    require_adopted(results.station, results.store)
+    """Oldest first, then the days that have become due meanwhile, for as long as it is `wanted`."""
+    days = results.store.days
     forget_missing(settings, results)
-    with results.store.reading():
-        due = results.store.days.unexported(settings.token)
-        finished = [entry for entry in results.store.days.between() if entry.totals]
-    if due:
+    tried: list[DayEntry] = []
+    while wanted():
+        with results.store.reading():
+            require_adopted(results.station, results.store)
+            due = days.unexported(settings.token)
+            finished = [entry for entry in days.between() if entry.totals]
+        if not due or due == tried:
+            return
         _Night(settings, results, finished).write(due, wanted)
+        tried = due
 
 
 class _Night:

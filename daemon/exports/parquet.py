@@ -16,7 +16,7 @@ from shadeball.daemon.pipeline.series import Series
 from shadeball.daemon.times import offset_text
 from shadeball.drivers.records import NO_NUMBER
 
-_GROUP_ROWS = 50_000
+_GROUP_ROWS = 20_000
 
 
 def write_parquet(file: BinaryIO, station: Station, step: str, batches: Iterable[Series]) -> None:

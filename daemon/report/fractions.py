@@ -11,9 +11,14 @@ from shadeball.daemon.report.period import Period
 
 
 def curve_pens(period: Period, pens: Sequence[Pen]) -> list[Pen]:
-    """Those of the models that depend on kt alone. They are few enough to be all in colour."""
+    """For the models that depend on kt alone, which are few enough to be all in colour.
+
+    One that is in colour elsewhere keeps its pen. The others borrow the first pens, which differ the most.
+    """
     with_curve = {model.name for model in period.station.models if model.curve}
-    return [replace(pen, lit=True) for pen in pens if pen.model in with_curve]
+    own = [pen for pen in pens if pen.model in with_curve]
+    spare = (pen for pen in pens if not (pen.lit and pen in own))
+    return [pen if pen.lit else replace(next(spare), model=pen.model, lit=True) for pen in own]
 
 
 def with_all_curves(period: Period, pens: Sequence[Pen]) -> Markup:

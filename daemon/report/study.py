@@ -32,6 +32,7 @@ def make_report(results: Results, start: int, end: int, decimal_comma: bool) -> 
         left_out = exclusion_tables(period, results.store)
     station, ranking = period.station, period.ranking()
     pens = pages.pens_for(ranking)
+    curve_pens = fractions.curve_pens(period, pens)
     by_month, by_sky = rankings.by_month(period), rankings.by_sky(period)
     days, chosen = day_table(station, period.totals), reference_days.reference_days(period)
     clear = clear_days.ClearDays.of(period)
@@ -64,8 +65,8 @@ def make_report(results: Results, start: int, end: int, decimal_comma: bool) -> 
         paper_models=pages.PAPER_MODELS,
         models=_model_table(period),
         reference_days=reference_days.panels(period, chosen, pens),
-        fractions=fractions.with_all_curves(period, pens),
-        curve_pens=fractions.curve_pens(period, pens),
+        fractions=fractions.with_all_curves(period, curve_pens),
+        curve_pens=curve_pens,
         fractions_by_model=fractions.model_by_model(period, list(ranking)),
         heats=[rankings.by_calendar_month(period), by_sky],
         sky_limits=(rankings.OVERCAST_KT, rankings.CLEAR_KT),

@@ -1,4 +1,5 @@
 import csv
+import itertools
 import json
 import os
 import shutil
@@ -9,10 +10,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.config import load
 from shadeball.daemon.exports.atomic import write_files
+from shadeball.daemon.exports.nightly import write_due
+from shadeball.daemon.pipeline.refresh import adopt, refresh_one
+from shadeball.daemon.pipeline.results import Results
 from shadeball.simulators import serve_tcp
 from support.daemons import caught_up, open_alarms
-from support.exported import CLEAR, STEP, Page, add, during, files_in, made_up, night
+from support.exported import CLEAR, STEP, Page, add, during, files_in, made_up, night, results_of
 from support.influxd import wait_until
 from support.loggers import sample_logger
 from support.reference import statistics
@@ -152,6 +158,38 @@ def test_missed_nights_are_made_up_and_late_data_rewrite_their_day(folder, june)
     assert night(add(folder, june[late])) == named("2019-06-03")
     assert summary_of(folder, "2019-06-03")["gaps"] == []
     assert pd.read_csv(path_of(folder, "days.csv"))["ghi_completeness"].tolist() == [1, 1, 1]
+
+
+def test_days_that_become_due_during_an_export_are_written_by_it(folder, june):
+    add(exporting(folder), june[:150])
+    calls = itertools.count()
+
+    def wanted():
+        if next(calls) == 1:  # the first round has taken its list
+            with results_of(add(folder, june[:300])):
+                pass
+        return True
+
+    with results_of(folder) as results:
+        write_due(load(folder.config).exports, results, wanted)
+    assert {path.name for path in files_in(folder.data / "exports")} == named("2019-06-01", "2019-06-02")
+    assert len(pd.read_csv(path_of(folder, "days.csv"))) == 2
+
+
+def test_the_running_tables_wait_until_a_recomputation_is_over(folder, june):
+    night(add(exporting(folder), june))
+    before = pd.read_csv(path_of(folder, "days.csv"))
+    config = load(
+        exporting(folder, "[[station.exclude]]\nfrom = 2019-06-01\nto = 2019-06-04\nreason = 'x'\n").config
+    )
+    with Archive(folder.data) as archive:
+        results = Results(config.station(None), archive.store("golden"))
+        adopt(results.station, results.store)
+        refresh_one(results)
+        write_due(config.exports, results, lambda: True)
+    pd.testing.assert_frame_equal(pd.read_csv(path_of(folder, "days.csv")), before)
+    night(folder)
+    assert pd.read_csv(path_of(folder, "days.csv"))["ghi_completeness"].tolist() == [0] * 4
 
 
 def test_late_data_of_an_earlier_year_refit_the_sunshine_models(folder):
