@@ -6,6 +6,9 @@ BIN = $(VENV)/bin
 # Programs that some tests drive, from Debian. Without one, its tests skip and say so.
 TEST_PACKAGES = influxdb victoria-metrics chromium chromium-driver systemd udev shellcheck docker-compose python3-venv
 
+# The tests start the command hundreds of times, and each start would compile it anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench soak test-packages
 
 # In a script or a pipe nobody could press Ctrl-C, so there the demo ends by itself.

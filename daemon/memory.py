@@ -1,6 +1,12 @@
-"""The allocator's habits, for commands that work through many days and then exit."""
+"""The habits of glibc's allocator, set for short commands and for the daemon. Elsewhere this does nothing."""
+
+import ctypes
+import sys
 
 import numpy as np
+
+_C_LIBRARY = ctypes.CDLL(None) if sys.platform == "linux" else None
+_M_ARENA_MAX = -8
 
 
 def keep_freed_memory() -> None:
@@ -9,3 +15,17 @@ def keep_freed_memory() -> None:
     It stops once it has seen a block this large freed (mallopt(3), on the dynamic mmap threshold).
     """
     np.empty(16 << 20, np.uint8)
+
+
+def share_one_heap() -> None:
+    """Otherwise each thread keeps a heap as large as its largest job. Call it before starting any."""
+    _call("mallopt", _M_ARENA_MAX, 1)
+
+
+def give_back_memory() -> None:
+    _call("malloc_trim", 0)
+
+
+def _call(function: str, *arguments: int) -> None:
+    if hasattr(_C_LIBRARY, function):
+        getattr(_C_LIBRARY, function)(*arguments)

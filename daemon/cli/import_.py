@@ -127,6 +127,7 @@ def _import_file(
                 max(summary.end, int(ends.max())),
             )
             summary.warnings |= dict.fromkeys(f"{path}: {warning}" for warning in _warnings(station, block))
+        summary.warnings |= dict.fromkeys(f"{path}: {warning}" for warning in chunk.warnings)
         summary.unreadable += len(chunk.unreadable)
         room = _LISTED_LINES - len(summary.lines)
         summary.lines += [(str(path), line, why) for line, why in chunk.unreadable[:room]]

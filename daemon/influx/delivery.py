@@ -47,7 +47,7 @@ class Delivery:
             name = self._server.settings.database
             if not self._server.create_database():
                 raise Undeliverable(f'{error} This user may not create "{name}": create it.') from None
-            self._server.write(probe_point(self._stations[0].station, time.time()))
+            self._server.check_writable()
             log.info('created the InfluxDB database "%s"', name)
             return True
 

@@ -4,6 +4,7 @@ import json
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -75,14 +76,18 @@ class Server:
                 self._request("POST", "/api/v2/write", lines, bucket=database, org=org, precision="s")
             )
 
+    def check_writable(self) -> None:
+        """Writes nothing. A server checks the rights and the database before it looks at the points."""
+        with suppress(Refused):  # 2.x and 3 object to the emptiness
+            self.write(b"")
+
     def create_database(self) -> bool:
         """False where the server, or this user's rights, do not allow it."""
         if self.major() == 1:
             return self._influxql(f'CREATE DATABASE "{_quoted(self.settings.database)}"')
+        orgs = self._request("GET", "/api/v2/orgs", org=self.settings.org)
         try:
-            org = json.loads(self._request("GET", "/api/v2/orgs", org=self.settings.org).body)["orgs"][0][
-                "id"
-            ]
+            org = json.loads(orgs.body)["orgs"][0]["id"]
         except (ValueError, LookupError, TypeError):
             return False
         bucket = {"orgID": org, "name": self.settings.database, "retentionRules": []}

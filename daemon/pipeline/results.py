@@ -1,5 +1,6 @@
 """Reads a station's results: what the commands, the page, the exports and InfluxDB all start from."""
 
+import threading
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,7 +22,10 @@ WINDOWS = {"1h": HOUR, "24h": DAY, "7d": 7 * DAY, "30d": 30 * DAY, "all": None}
 
 Ranking = dict[str, dict[str, float | None]]
 
-_HOURS_AT_ONCE = 100 * DAY
+_HOURS_AT_ONCE = 10 * DAY
+_DERIVING = (
+    threading.Lock()
+)  # one day at a time in a process, so that its threads' peaks of memory do not add up
 
 
 class Results:
@@ -58,7 +62,8 @@ class Results:
         readings = readings.without_superseded()
         if readings.after(start) == len(readings):
             return None
-        return derive(self.station, number, readings, carry, followed, hand_on and followed)
+        with _DERIVING:
+            return derive(self.station, number, readings, carry, followed, hand_on and followed)
 
     def day_numbers(self, start: int = -NEVER, end: int = NEVER) -> list[int]:
         """The days with records that the span touches."""

@@ -13,6 +13,7 @@ from shadeball.daemon.config import Config, Station
 from shadeball.daemon.config.loading import read_text
 from shadeball.daemon.errors import Failure
 from shadeball.daemon.influx.errors import Undeliverable
+from shadeball.daemon.memory import give_back_memory, share_one_heap
 from shadeball.daemon.pipeline.refresh import refresh_one
 from shadeball.daemon.pipeline.results import Results
 from shadeball.daemon.service import systemd
@@ -81,6 +82,8 @@ class Daemon:
         if jump := self._clock.step():
             log.warning("the host's clock jumped %s by %s", "on" if jump > 0 else "back", duration(abs(jump)))
             self._schedule.run_all_now()
+        if self._is_due("giving back memory", _IDLE_SECONDS):
+            give_back_memory()
         now = self._clock.monotonic()
         patience = systemd.watchdog_seconds()
         if patience and self._polls_are_finishing(now, patience) and self._is_due("watchdog", patience / 4):
@@ -102,6 +105,7 @@ class Daemon:
 
     def _start(self) -> None:
         config = self.config
+        share_one_heap()
         self._resources.enter_context(own_archive(config, self._stations))
         self._notifier = Notifier({r.station.name: r.store for r in self._connect()}, config.alarms.webhook)
         self._add_worker("derivation", partial(self._derive, self._connect()))

@@ -9,7 +9,7 @@ from shadeball.daemon.archive import FILE_NAME, Archive
 from shadeball.daemon.config import Config
 from shadeball.daemon.config.settings import InfluxSettings
 from shadeball.daemon.errors import Failure
-from shadeball.daemon.influx.errors import NoDatabase, Refused
+from shadeball.daemon.influx.errors import NoDatabase
 from shadeball.daemon.service.monitor import disk_message, free_disk_mb
 from shadeball.daemon.setup.findings import Finding
 
@@ -70,11 +70,9 @@ def _influxdb(settings: InfluxSettings) -> Iterator[Finding]:
         with closing(Server(settings)) as server:
             yield Finding(step, "ok", f"{settings.url}, version {server.version() or 'not stated'}")
             step = "write access"
-            server.write(b"")  # the rights are checked before the points, and no point is stored
+            server.check_writable()
     except NoDatabase:
         yield Finding(step, "warn", f"{database} does not exist. The daemon creates it, if this user may.")
-    except Refused:  # 2.x and 3 object to the emptiness
-        yield Finding(step, "ok", database)
     except Failure as error:
         yield Finding(step, "FAIL", str(error))
     else:

@@ -14,6 +14,7 @@ from shadeball.daemon.config import load
 from shadeball.simulators import REPLY_FAULTS, Faults, serve_pty, serve_tcp
 from support.archives import everything
 from support.daemons import caught_up, configured, once, open_alarms
+from support.endpoint import Endpoint
 from support.influxd import wait_until
 from support.loggers import archived, sample_logger, stored_by
 from support.station import GHI, SAMPLE, Folder, station_toml, toml_table
@@ -134,6 +135,21 @@ def test_kills_during_a_catch_up_lose_nothing_and_it_goes_on_where_it_stopped(fo
         assert server.bytes_sent - sent < 3000
     assert archived(folder.data) == stored_by(logger.held())
     assert influxd.count("irradiance", "zenith") == 1440
+
+
+def test_a_disk_that_refuses_writes_is_an_alarm_and_the_records_wait_in_the_logger(folder):
+    resource = pytest.importorskip("resource")
+    logger = sample_logger(preload=100)
+    with serve_tcp(logger) as server, Endpoint() as hook:
+        with configured(folder, server, toml_table("[alarms]", {"webhook": hook.url})).started() as daemon:
+            caught_up(folder, logger)
+            allowed = resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+            logger.advance(200)
+            wait_until(lambda: any(b'"kind": "archive"' in request.body for request in hook.requests))
+            assert len(archived(folder.data)) == 100
+            resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, allowed)
+            caught_up(folder, logger)
+        assert archived(folder.data) == stored_by(logger.held())
 
 
 def test_the_daemon_and_an_import_do_not_double_each_other(folder):
