@@ -102,7 +102,8 @@ def _unquoted(marks: Integers, quotes: Integers) -> Integers:
     opened, closed = np.searchsorted(marks, quotes).reshape(-1, 2).T
     if np.array_equal(opened, closed):
         return marks
-    return marks[np.searchsorted(quotes, marks) % 2 == 0]
+    outside: Mask = np.searchsorted(quotes, marks) % 2 == 0
+    return marks[outside]
 
 
 def _miscount(count: int, width: int) -> str:

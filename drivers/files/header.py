@@ -126,7 +126,7 @@ def read_header(lines: Sequence[str], options: ReadOptions) -> Header:
     units = [*units, *[""] * width][:width]
     return Header(
         distinct_names(names[:width], options),
-        tuple(split_unit(name)[1] or _unbracketed(unit) for name, unit in zip(names, units, strict=False)),
+        tuple(split_unit(name)[1] or _plain_unit(unit) for name, unit in zip(names, units, strict=False)),
         delimiter,
         spare=len(names) - width,
         from_logger=bool(kind),
@@ -187,5 +187,7 @@ def _units(rows: list[list[str]]) -> list[str]:
     return next((row for row in rows if any(map(known_unit, row))), rows[0] if rows else [])
 
 
-def _unbracketed(unit: str) -> str:
-    return unit[1:-1].strip() if unit[:1] + unit[-1:] in ("()", "[]") else unit
+def _plain_unit(cell: str) -> str:
+    """Without brackets. A dash stands for no unit."""
+    unit = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
+    return unit if unit.strip("-") else ""

@@ -193,3 +193,7 @@ def test_results_do_not_depend_on_where_the_file_is_cut_into_pieces(tmp_path, mo
 
 def test_a_header_alone_is_no_error(tmp_path):
     assert read(tmp_path, TOA5_HEADER).times == read(tmp_path, "time,ghi\n").times == []
+
+
+def test_a_dash_is_no_unit(tmp_path):
+    assert read(tmp_path, CSV.replace("dhi\n", "dhi\n-,-,[-]\n")).batches[0].units == {}
