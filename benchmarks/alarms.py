@@ -39,7 +39,7 @@ KNOWN = [
     ("dhi_low", "2017-09-18 11:00", "2017-09-18 12:30"),
     ("dhi_above_ghi", "2016-02-18 06:30", "2016-02-18 11:00"),
     ("dhi_above_ghi", "2016-02-19 06:30", "2016-02-19 11:00"),
-    ("dhi_above_ghi", "2017-02-24 06:15", "2017-02-24 10:15"),
+    ("ghi_low", "2017-02-24 06:15", "2017-02-24 10:15"),  # snow that lets some of the sun through
 ]
 
 
@@ -102,6 +102,7 @@ def stamp(moment):
 
 
 def counts(series, listed):
+    """Known faults that raise their alarm, all other alarms, and the healthy rows that stay scored."""
     flags, alarms, cost = replay(series)
     healthy = (series.sun().zenith < 85) & (series.ghi > 0) & ~np.isnan(series.dhi)
     explained, found, due = set(), 0, 0
@@ -131,8 +132,8 @@ def counts(series, listed):
             )
 
 
-def injected(series, listed):
-    """Break a sensor for one day and for four, from each tenth sunny day on."""
+def injected(series):
+    """Break a sensor for one day and for four, from each of a dozen sunny days on."""
     day, sun = series.day(), series.sun()
     up = sun.zenith < 85
     sunny = up & (series.ghi - series.dhi > 120 * np.cos(np.radians(sun.zenith)))
@@ -160,17 +161,19 @@ def injected(series, listed):
                 out = flags & DISQUALIFYING.value != 0
                 raised = sum(alarm.kind == kind for alarm in alarms)
                 tally.update(cases=1, caught=raised > 0, split=raised > 1)
-                tally.update(bad=(broken & up).sum(), flagged=(out & (broken & up)[near]).sum())
+                wrong = broken & up & (np.abs(ghi - series.ghi) + np.abs(dhi - series.dhi) > 20)
+                tally.update(bad=wrong.sum(), flagged=(out & wrong[near]).sum())
                 after = (up & (day >= start + length))[near]
                 tally.update(after=after.sum(), lost=(out & after).sum())
             print(
-                f"{series.name}, {series.step} s, {name} for {length} d: alarm in {tally['caught']}/{tally['cases']}"
-                f" ({tally['split']} split), {tally['flagged'] / max(tally['bad'], 1):.1%} of its daylight rows "
-                f"flagged, {tally['lost'] / max(tally['after'], 1):.1%} of the next three days'"
+                f"{series.name}, {series.step} s, {name} for {length} d: "
+                f"alarm in {tally['caught']}/{tally['cases']} ({tally['split']} split), "
+                f"flags on {tally['flagged'] / max(tally['bad'], 1):.1%} of the rows wrong by 20 W/m2 "
+                f"and {tally['lost'] / max(tally['after'], 1):.1%} of the next three days'"
             )
 
 
-def spoiled(series, listed):
+def spoiled(series):
     """Start with one mistake in the configuration, once every 30 days, and count the days to its warning."""
     site = series.site
     mistakes = {
@@ -196,12 +199,10 @@ def spoiled(series, listed):
                 rows = day == start + elapsed
                 sky = Sky(wrong.site, wrong.end[rows], np.full(rows.sum(), wrong.step), wrong.ghi[rows])
                 result = assess(sky, wrong.dhi[rows], 0, memory, True, np.zeros(rows.sum(), bool))
-                memory, kinds = result.memory, {episode.kind: episode for episode in result.episodes}
+                memory, kinds = result.memory, {episode.kind for episode in result.episodes}
                 wrongly.update(other for other in kinds if other in WHOLE_DAY and other != kind)
                 if kind in kinds:
                     wait = elapsed + 1
-                    if listed:
-                        print("  ", kinds[kind].message[:110])
                     break
             waits.append(wait)
         days = " ".join(">14" if wait == np.inf else str(wait) for wait in waits)
@@ -212,18 +213,18 @@ def spoiled(series, listed):
 
 
 def main():
-    jobs = {job.__name__: job for job in (counts, injected, spoiled)}
+    jobs = {"counts": lambda series: counts(series, arguments.list), "injected": injected, "spoiled": spoiled}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("job", choices=jobs)
     parser.add_argument("sites", type=Path, help="sites.json")
     parser.add_argument("names", nargs="*", default=[""], help="beginnings of file names (default: all)")
     parser.add_argument("--minutes", type=int, nargs="+", default=[1], help="average to these steps first")
-    parser.add_argument("--list", action="store_true", help="show each alarm")
+    parser.add_argument("--list", action="store_true", help="with counts, show each alarm")
     arguments = parser.parse_args()
     for minutes in arguments.minutes:
         for entry in json.loads(arguments.sites.read_text(encoding="utf-8")):
             if entry["file"].startswith(tuple(arguments.names)):
-                jobs[arguments.job](load(arguments.sites.parent, entry, minutes), arguments.list)
+                jobs[arguments.job](load(arguments.sites.parent, entry, minutes))
 
 
 if __name__ == "__main__":

@@ -57,12 +57,12 @@ def wrap(hours: float) -> float:
 
 
 def judge_day(path: SunPath, solar_time: Array, interval: IntArray, light: Light) -> Verdicts:
-    """Judge one day's rows."""
+    """Judge one day's rows, if they are hourly or finer."""
+    step = float(interval.max()) / HOUR
     # With the noon sun under five degrees, twilight and refraction outweigh the geometry.
-    if path.level + path.swing < 0.087:
+    if path.level + path.swing < 0.087 or step > 1:
         return Verdicts()
     mu = path.mu()
-    step = float(interval.max()) / HOUR
     swapped = _swapped(light, interval, path)
     course = _course(solar_time, light.ghi, step, mu > 0)
     if course is None:
@@ -74,7 +74,7 @@ def judge_day(path: SunPath, solar_time: Array, interval: IntArray, light: Light
     return Verdicts(
         out_of_step=out_of_step,
         too_high=_too_high(course, path, mu, sunny_kt),
-        too_low=_too_low(course, path, sunny_kt),
+        too_low=None if swapped else _too_low(course, path, sunny_kt),
         swapped=swapped,
         shift=shift,
         clear=clear,

@@ -13,7 +13,7 @@ from shadeball.models.sun import Site
 # Under this many W/m2 the thermal offsets of two pyranometers swamp the ratio of their readings.
 FAINT = 20.0
 THICK_CLOUD_KT = 0.2
-"""Under this kt no beam gets through, and all light is diffuse."""
+"""Under this kt no beam gets through, unless the sun is on the horizon."""
 
 _LEAST_STUCK_SECONDS = 1800
 
@@ -59,14 +59,15 @@ def dhi_low(light: Light) -> Evidence:
     """Less diffuse light than clean air scatters, or a strong beam under a sky too dark to have one."""
     ghi, dhi, kt, mu, clean = light
     judged = (ghi > FAINT) & (mu > 0.05)
-    too_dark = (dhi < 0.4 * ghi) & ((dhi < 0.45 * clean) | (kt < THICK_CLOUD_KT))
+    under_clean_air = (dhi < 0.45 * clean) & (dhi < 0.06 * ghi)
+    under_thick_cloud = (kt < THICK_CLOUD_KT) & (dhi < 0.4 * ghi) & (mu > 0.15)
     # Whatever takes away half the light of a high sun also scatters it.
-    too_sharp = (dhi < 0.13 * ghi) & (kt < 0.5) & (mu > 0.25)
-    bad = judged & (too_dark | too_sharp)
+    under_haze = (kt < 0.5) & (dhi < 0.13 * ghi) & (mu > 0.25)
+    bad = judged & (under_clean_air | under_thick_cloud | under_haze)
 
     def ample() -> Mask:
         sunshine = (dhi > 0.6 * clean) & (kt > np.where(dhi > 0.13 * ghi, 0.45, 0.7))
-        return judged & ~bad & (sunshine | (dhi > 0.8 * ghi))
+        return judged & (sunshine | (dhi > 0.8 * ghi))
 
     return Evidence(bad, ample)
 

@@ -1,0 +1,81 @@
+"""Good rows stay in the statistics, and nobody is called out for nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from shadeball.models import Site
+from support.sensors import HARRAN, assessed, healthy
+
+SITES = {
+    "equator": Site(1.3, 103.8),
+    "andes": Site(-23.0, -67.8, 5000),
+    "date line": Site(-45.0, 179.9),
+    "iceland": Site(64.1, -21.9),
+    "svalbard": Site(78.9, 11.9),
+    "south pole": Site(-89.98, -24.8, 2835),
+}
+
+
+def fp2(values):
+    step = np.select([abs(values) < 8, abs(values) < 80, abs(values) < 800], [0.001, 0.01, 0.1], 1.0)
+    return np.round(values / step) * step
+
+
+def whole_and_not_negative(values):
+    return np.maximum(values.round(), 0)
+
+
+def assert_quiet(readings):
+    verdict = assessed(readings)
+    assert verdict.kinds == []
+    assert verdict.kept[readings.daylight].all()
+    assert verdict.kept[readings.sun.zenith > 90].all()
+
+
+@pytest.mark.parametrize("site", SITES)
+@pytest.mark.parametrize("start", ["2021-03-18", "2021-06-19", "2021-12-19"])
+def test_no_latitude_season_sky_or_step_looks_like_a_fault(site, start):
+    for sky in ("clear", "broken", "overcast"):
+        for step in (120, 3600):
+            assert_quiet(healthy(SITES[site], start, days=4, step=step, sky=sky))
+
+
+@pytest.mark.parametrize("logged", [fp2, whole_and_not_negative])
+@pytest.mark.parametrize("step", [1, 60, 3600])
+def test_coarse_numbers_and_zeros_all_night_are_not_stuck(logged, step):
+    readings = healthy(days=1 if step == 1 else 3, step=step, noise=0)
+    assert_quiet(replace(readings, ghi=logged(readings.ghi), dhi=logged(readings.dhi)))
+
+
+def test_a_cold_sensors_offset_is_no_fault():
+    readings = healthy()
+    assert_quiet(replace(readings, ghi=readings.ghi - 6, dhi=readings.dhi - 4))
+
+
+def test_a_dusty_sky_is_no_fault():
+    assert_quiet(healthy(days=5, turbidity=7))
+
+
+def test_bright_overcast_over_polar_snow_is_not_a_lost_tracker():
+    readings = healthy(SITES["svalbard"])
+    glare = 0.65 * readings.sun.ghi_extra
+    assert_quiet(replace(readings, ghi=glare, dhi=glare))
+
+
+def test_a_station_without_a_diffuse_sensor_does_not_miss_it():
+    readings = healthy(days=5, sky="broken")
+    assert_quiet(replace(readings, dhi=np.full(len(readings.end), np.nan)))
+
+
+def test_records_of_the_daylight_alone_or_of_part_of_a_day_prove_nothing():
+    readings = healthy(days=6)
+    hour = readings.sun.solar_time
+    for rows in (readings.sun.zenith < 80, hour < 10, (hour < 3) | (hour > 21), (hour < 9) | (hour > 14)):
+        assert_quiet(readings.take(rows))
+
+
+@pytest.mark.parametrize("step", [3 * 3600, 86400])
+def test_means_over_hours_or_a_day_raise_nothing(step):
+    assert_quiet(healthy(HARRAN, "2021-03-18", days=6, step=step))
