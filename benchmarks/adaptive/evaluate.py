@@ -3,13 +3,14 @@
     python benchmarks/adaptive/evaluate.py [--prior other.npz] [--minutes 1 15 60] DATA/station.csv.gz ...
 
 Every file starts from the prior alone, and its first day counts. A figure proves something only for a file
-that the prior was not fitted on. stations.py describes the files.
+that the prior was not fitted on. The three ways of running it are shares of Erbs's RMSE.
+stations.py describes the files.
 """
 
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,8 @@ from shadeball.models.registry import MODELS, diffuse
 from shadeball.models.sky import Sky, history_needed
 
 DAY = 86400
+PUBLISHED = [name for name in MODELS if name != "adaptive"]
+WAYS = ("Prior alone", "GHI only", "With diffuse")
 
 
 def southern(station: Station) -> Station:
@@ -43,12 +46,24 @@ def scaled(gain: float) -> Callable[[Station], Station]:
     )
 
 
+def faulty(reading: Callable[[Station], Array]) -> Callable[[Station], Station]:
+    """For 4 days in every 30 the model is taught this diffuse. The score is against the truth."""
+
+    def changed(station: Station) -> Station:
+        return replace(station, false_dhi=np.where(station.end // DAY % 30 < 4, reading(station), np.nan))
+
+    return changed
+
+
 CHANGES: dict[str, Callable[[Station], Station]] = {
     "none": lambda station: station,
     "southern": southern,
     "high": scaled(1.03),
     "low": scaled(0.97),
     "late": lambda station: replace(station, end=station.end + 60),
+    "unshaded": faulty(lambda station: station.ghi),
+    "dead": faulty(lambda station: station.dhi * 0.0),
+    "halved": faulty(lambda station: station.dhi * 0.5),
     "sea-level": lambda station: replace(station, site=replace(station.site, altitude=0.0)),
 }
 
@@ -56,6 +71,9 @@ CHANGES: dict[str, Callable[[Station], Station]] = {
 def replayed(model: Adaptive, station: Station, teach: Mask, sound: Mask) -> Array:
     """Each day's diffuse from the state that the days before it left."""
     estimate, state = np.full(len(station.end), np.nan), b""
+    dhi = station.dhi
+    if station.false_dhi is not None:
+        dhi = np.where(np.isnan(station.false_dhi), dhi, station.false_dhi)
     day = (station.end - 1 + round(station.site.longitude / 15) * 3600) // DAY
     for first, stop in pairwise([0, *(np.flatnonzero(np.diff(day)) + 1), len(day)]):
         start = int(station.end[first]) - station.step
@@ -64,35 +82,34 @@ def replayed(model: Adaptive, station: Station, teach: Mask, sound: Mask) -> Arr
         sky = Sky(station.site, end, np.full(len(end), station.step), station.ghi[rows])
         today = end > start
         estimate[first:stop] = diffuse(sky, model.fraction(sky, state))[today]
-        state = model.learn(state, sky, station.dhi[rows], teach[rows] & today, sound[rows] & today)
+        state = model.learn(state, sky, dhi[rows], teach[rows] & today, sound[rows] & today)
     return estimate
 
 
-def judged(model: Adaptive, station: Station) -> str:
+def judged(model: Adaptive, station: Station, brief: bool = False) -> dict[str, float]:
+    """The RMSE of each published model, and of `adaptive` under the names in `WAYS` (`brief`: the last)."""
     sky = Sky(station.site, station.end, np.full(len(station.end), station.step), station.ghi)
     scored = plausible(station, sky.sun) & (sky.sun.zenith < 85)
 
     def rmse(estimate: Array) -> float:
         return float(np.sqrt(np.mean((estimate - station.dhi)[scored] ** 2)))
 
-    published = {
-        name: rmse(diffuse(sky, each.fraction(sky))) for name, each in MODELS.items() if name != "adaptive"
-    }
-    best = min(published, key=published.__getitem__)
-    # With no diffuse sensor nothing could find a row implausible, so every reading teaches.
-    read_at_all = np.isfinite(station.ghi)
-    alone = rmse(diffuse(sky, model.fraction(sky)))
-    ghi_only = rmse(replayed(model, station, np.zeros_like(scored), read_at_all))
-    taught = rmse(replayed(model, station, scored, scored))
-    cells = [
-        station.name,
-        station.step // 60,
-        scored.sum(),
-        f"{published['erbs']:.1f}",
-        f"{published[best]:.1f} {best}",
-    ]
-    cells += [f"{error:.1f} ({error / published['erbs']:.3f})" for error in (alone, ghi_only, taught)]
-    return "| " + " | ".join(map(str, [*cells, f"{taught / published[best]:.3f}"])) + " |"
+    errors = {name: rmse(diffuse(sky, MODELS[name].fraction(sky))) for name in PUBLISHED}
+    alone, ghi_only, taught = WAYS
+    if not brief:
+        errors[alone] = rmse(diffuse(sky, model.fraction(sky)))
+        # With no diffuse sensor nothing could find a row implausible, so every reading teaches.
+        errors[ghi_only] = rmse(replayed(model, station, np.zeros_like(scored), np.isfinite(station.ghi)))
+    errors[taught] = rmse(replayed(model, station, scored, scored))
+    return errors
+
+
+def cells(errors: dict[str, float]) -> list[str]:
+    best = min(PUBLISHED, key=errors.__getitem__)
+    ways = [f"{errors[way] / errors['erbs']:.3f}" if way in errors else "" for way in WAYS]
+    taught = errors[WAYS[-1]]
+    published = [f"{errors['erbs']:.1f}", f"{errors[best]:.1f} {best}"]
+    return [*published, f"{taught:.1f}", *ways, f"{taught / errors[best]:.3f}"]
 
 
 def main() -> None:
@@ -100,21 +117,20 @@ def main() -> None:
     parser.add_argument("files", nargs="+", type=Path)
     parser.add_argument("--prior", type=Path, help="weights from fit.py, in place of the shipped ones")
     parser.add_argument("--minutes", nargs="+", type=int, default=[1, 5, 10, 15, 30, 60])
-    parser.add_argument("--change", choices=CHANGES, default="none", help="alter every station first")
+    parser.add_argument("--change", nargs="+", choices=CHANGES, default=["none"], help="alter stations first")
+    parser.add_argument("--brief", action="store_true", help="only the replay with diffuse")
     options = parser.parse_args()
     if options.prior:
         with options.prior.open("rb") as file:
             model = Adaptive(Network.read(file))
     else:
         model = Adaptive(shipped())
-    print(
-        "| Data | Minutes | Rows | Erbs | Best published | Prior alone | GHI only | With diffuse | Of best |"
-    )
-    print("|---" * 9 + "|")
-    for station in map(read, options.files):
-        for minutes in options.minutes:
-            if minutes * 60 % station.step == 0:
-                print(judged(model, CHANGES[options.change](station.averaged(minutes * 60))), flush=True)
+    print("| Data | Change | Minutes | Erbs | Best published | adaptive |", " | ".join(WAYS), "| Of best |")
+    print("|---" * 10 + "|")
+    for station, change, minutes in product(map(read, options.files), options.change, options.minutes):
+        if minutes * 60 % station.step == 0:
+            errors = judged(model, CHANGES[change](station.averaged(minutes * 60)), options.brief)
+            print("|", " | ".join([station.name, change, str(minutes), *cells(errors)]), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ class Station:
     ghi: Array
     dhi: Array
     dni: Array
+    false_dhi: Array | None = None  # where finite, what a broken sensor gave in place of `dhi`
 
     def sun(self) -> Sun:
         return sun_over(self.end, np.full(len(self.end), self.step), self.site)

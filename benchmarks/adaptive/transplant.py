@@ -15,7 +15,7 @@ from shadeball.models.adaptive.daylight import LOWEST_SUN, Daylight, Position, s
 from shadeball.models.arrays import Array
 
 Random = np.random.Generator
-_RUN = 40  # days in the life of one station
+_LIVES = 6, 30  # days of one station; many short lives teach more than a few long ones
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class Place:
     dull_days_skipped: float
     wind: float  # how much faster the sky passes
     gain: float
+    cosine_error: float  # of the beam, for each unit of air mass
+    offset: float  # W/m2, under a cloudless sky
     diffuse_gain: float
     tilt: float  # radians, to the west
     clock: float  # seconds
@@ -66,7 +68,7 @@ class Place:
         altitude = sometimes(0.35, 3500.0 * random.random() ** 1.5, source.altitude)
         haze = min(0.09 * random.lognormal(0.0, 0.8), 0.5)
         return cls(
-            lift=sometimes(0.7, random.uniform(1.0, 1.8), 1.0),
+            lift=sometimes(0.65, random.uniform(1.0, 1.8), 1.0),
             altitude=altitude,
             stated_altitude=sometimes(0.85, altitude),
             aerosol=sometimes(0.35, haze, sometimes(0.5, random.uniform(-0.04, 0.0))),
@@ -76,7 +78,9 @@ class Place:
             cloud_glow=random.lognormal(0.0, 0.08),
             dull_days_skipped=sometimes(0.6, random.uniform(0.3, 1.0)),
             wind=sometimes(0.3, random.uniform(0.55, 1.4), 1.0),
-            gain=random.normal(1.005, 0.022),
+            gain=random.normal(1.0, 0.024),
+            cosine_error=random.normal(0.0, 0.003),
+            offset=sometimes(0.3, random.uniform(-8.0, 2.0)),
             diffuse_gain=random.normal(1.0, 0.015),
             tilt=random.normal(0.0, 0.005),
             clock=sometimes(0.6, random.normal(0.0, 70.0)),
@@ -85,36 +89,50 @@ class Place:
         )
 
 
-def _carried(day: Array, source: Source, place: Place, aerosol: float, random: Random) -> Array:
-    """The day as it would have been at `place`, in the same layout."""
+def _under_another_sun(
+    day: Array, source: Source, place: Place, random: Random
+) -> tuple[Array, Array, Array, Array]:
+    """The new cosine of the zenith, beam and diffuse as shares of the extraterrestrial, and the sunshine."""
     mu, extra, solar_time, ghi, dhi = day
     # An implausible row keeps its GHI, as the past of later rows, but never becomes a target.
     diffuse = np.fmin(dhi, ghi).clip(0.0) / extra
     beam = ghi.clip(0.0) / extra - diffuse
     old_beam, old_diffuse = standard_sky(mu, source.altitude)
-    lift = min(place.lift, 1.0 / mu.max())
-    mu, extra = mu * lift, extra * lift
+    # The same clouds come earlier or later in the day, so that the sun's height does not give the day away.
+    mu = mu * place.lift * np.exp(random.normal(0.0, 0.1) * np.sin((solar_time - 12.0) * np.pi / 12.0))
+    mu *= min(random.uniform(0.88, 1.0) / mu.max(), 1.0)
     new_beam, new_diffuse = standard_sky(mu, place.altitude)
     sunshine = np.minimum(beam / old_beam, 1.0)
     from_air = np.minimum(diffuse, 0.75 * sunshine * old_diffuse)
-    from_cloud = (diffuse - from_air) * place.cloud_glow * (new_beam + new_diffuse) / (old_beam + old_diffuse)
+    glow = place.cloud_glow * random.lognormal(0.0, 0.04)
+    from_cloud = (diffuse - from_air) * glow * (new_beam + new_diffuse) / (old_beam + old_diffuse)
     diffuse = from_air * new_diffuse / old_diffuse + from_cloud
-    beam = beam * np.minimum(new_beam / old_beam, 2.0)
+    return mu, beam * np.minimum(new_beam / old_beam, 2.0), diffuse, sunshine
 
+
+def _carried(day: Array, source: Source, place: Place, aerosol: float, random: Random) -> Array:
+    """The day as it would have been at `place`, in the same layout."""
+    mu, beam, diffuse, sunshine = _under_another_sun(day, source, place, random)
+    extra, solar_time = day[1] * mu / day[0], day[2]
     mass = 1.0 / (mu + 0.03)
-    lost = beam * -np.expm1(-aerosol * mass)
-    gained = lost * place.scattered * (0.75 + 0.25 * mu) * np.exp(-0.1 * aerosol * mass)
-    beam, diffuse = beam - lost, np.maximum(diffuse * np.exp(-0.2 * aerosol) + gained, 0.65 * diffuse)
+    drift = np.exp(0.3 * np.interp(solar_time, np.linspace(0.0, 24.0, 6), random.normal(size=6)))
+    depth = aerosol * drift if aerosol > 0 else aerosol
+    lost = beam * -np.expm1(-depth * mass)
+    gained = lost * place.scattered * (0.75 + 0.25 * mu) * np.exp(-0.1 * depth * mass)
+    beam, diffuse = beam - lost, np.maximum(diffuse * np.exp(-0.2 * depth) + gained, 0.65 * diffuse)
     if place.albedo:
         width = max(3600 // source.step, 1)
         cover = 1.0 - np.convolve(np.nan_to_num(sunshine), np.ones(width) / width, mode="same")
         returned = place.albedo * (0.08 + 0.4 * cover)
         light = np.convolve(np.nan_to_num(beam + diffuse), np.ones(width) / width, mode="same")
         diffuse = diffuse + light * returned / (1.0 - returned)
-    beam = beam * (1.0 + place.tilt * np.sin((solar_time - 12.0) * np.pi / 12.0) * mass)
+    beam = beam * (
+        1.0 + (place.tilt * np.sin((solar_time - 12.0) * np.pi / 12.0) + place.cosine_error) * mass
+    )
     scale = extra * place.gain * np.exp(-(place.vapour + random.normal(0.0, 0.008)) * mass**0.3)
-    dhi = np.where(np.isnan(dhi), np.nan, diffuse * scale * place.diffuse_gain)
-    return np.array((mu, extra, solar_time, (beam + diffuse) * scale, dhi))
+    ghi = (beam + diffuse) * scale + place.offset * np.nanmean(sunshine)
+    dhi = np.where(np.isnan(day[4]), np.nan, diffuse * scale * place.diffuse_gain)
+    return np.array((mu, extra, solar_time, ghi, dhi))
 
 
 def _recorded(day: Array, source: Source, place: Place, step: int, random: Random) -> tuple[Daylight, Array]:
@@ -146,7 +164,8 @@ def imagined(source: Source, step: int, random: Random) -> Iterator[tuple[Daylig
     """The successive days of one station, each with its diffuse."""
     place = Place.drawn(random, source)
     number, weather, made = int(random.integers(len(source.days))), 0.0, 0
-    while made < _RUN:
+    life = random.integers(*_LIVES)
+    while made < life:
         number += 1
         day = source.days[number % len(source.days)]
         dullness = np.nansum(day[4]) / np.nansum(day[3])

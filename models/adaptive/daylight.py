@@ -5,6 +5,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +30,36 @@ class Position:
 
 
 @dataclass(frozen=True)
+class Blocks:
+    """A day's rows, those of one clock minute taken together: every finer step has a minute's past."""
+
+    of_row: IntArray
+    first_row: IntArray
+    end: IntArray
+    seconds: Array
+    interval: IntArray  # of the rows
+
+    @classmethod
+    def of(cls, end: IntArray, interval: IntArray) -> "Blocks":
+        minute = (end - 1) // MINUTE
+        opens = np.ones(len(minute), dtype=bool)
+        opens[1:] = minute[1:] != minute[:-1]
+        first = np.flatnonzero(opens)
+        seconds = np.add.reduceat(interval, first).astype(np.float64)
+        return cls(opens.cumsum() - 1, first, (minute[first] + 1) * MINUTE, seconds, interval)
+
+    def mean(self, values: Array) -> Array:
+        if len(self.end) == len(values):
+            return values
+        # Taken about the first row, so that a row on its own keeps its value to the last bit.
+        first = values[self.first_row]
+        return (
+            first
+            + np.add.reduceat((values - first[self.of_row]) * self.interval, self.first_row) / self.seconds
+        )
+
+
+@dataclass(frozen=True)
 class Daylight:
     """The rows of one solar day that have the sun up and a reading."""
 
@@ -50,30 +81,24 @@ class Daylight:
         kc = np.minimum((ghi + _DIM) / (clear + _DIM), 2.0)
         return cls(end, interval, ghi, sun.mu, afternoon, clear, diffuse / (beam + diffuse), kc)
 
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks.of(self.end, self.interval)
 
-@dataclass(frozen=True)
-class Blocks:
-    """A day's rows, those of one clock minute taken together: every finer step has a minute's past."""
-
-    of_row: IntArray
-    first_row: IntArray
-    end: IntArray
-    seconds: Array
-    interval: IntArray  # of the rows
-
-    @classmethod
-    def of(cls, day: Daylight) -> "Blocks":
-        minute = (day.end - 1) // MINUTE
-        opens = np.ones(len(minute), dtype=bool)
-        opens[1:] = minute[1:] != minute[:-1]
-        first = np.flatnonzero(opens)
-        seconds = np.add.reduceat(day.interval, first).astype(np.float64)
-        return cls(opens.cumsum() - 1, first, (minute[first] + 1) * MINUTE, seconds, day.interval)
-
-    def mean(self, values: Array) -> Array:
-        if len(self.end) == len(values):
-            return values
-        return np.add.reduceat(values * self.interval, self.first_row) / self.seconds
+    @cached_property
+    def cloudless(self) -> Array:
+        """From 0 to 1 for each block: how bright it is and how smooth its last 15 minutes were."""
+        blocks = self.blocks
+        kc, mu = blocks.mean(self.kc), blocks.mean(self.mu)
+        step = kc - lagged(kc)
+        unrest = np.abs(step - lagged(step)) + 0.5 * np.abs(step)
+        unrest[:2] = 0.05  # nothing is known to be smooth before its third value
+        total = np.concatenate(([0.0], unrest.cumsum()))
+        start = np.searchsorted(blocks.end, blocks.end - 15 * MINUTE, side="right")
+        roughness = (total[1:] - total[start]) / (np.arange(1, len(kc) + 1) - start)
+        tolerated = 0.0035 * np.maximum(blocks.seconds / MINUTE, 1.0) ** 0.5 * (1.0 + 0.1 / mu)
+        bright = ((kc - 0.5 - 0.4 * np.minimum(mu, 0.55)) / 0.18).clip(0.0, 1.0)
+        return bright * bright / (1.0 + np.square(np.square(roughness / tolerated)))
 
 
 def standard_sky(mu: Array, altitude: float) -> tuple[Array, Array]:
@@ -100,17 +125,3 @@ def solar_days(sky: Sky) -> Iterator[tuple[IntArray, Daylight]]:
 def lagged(values: Array) -> Array:
     """Each value's predecessor; the first stands for its own."""
     return np.concatenate((values[:1], values[:-1]))
-
-
-def cloudless(day: Daylight, blocks: Blocks) -> Array:
-    """From 0 to 1 for each block, by GHI alone: how bright it is and how smooth its last 15 minutes were."""
-    kc, mu = blocks.mean(day.kc), blocks.mean(day.mu)
-    step = kc - lagged(kc)
-    unrest = np.abs(step - lagged(step)) + 0.5 * np.abs(step)
-    unrest[:2] = 0.05  # nothing is known to be smooth before its third value
-    total = np.concatenate(([0.0], unrest.cumsum()))
-    start = np.searchsorted(blocks.end, blocks.end - 15 * MINUTE, side="right")
-    roughness = (total[1:] - total[start]) / (np.arange(1, len(kc) + 1) - start)
-    tolerated = 0.0035 * np.maximum(blocks.seconds / MINUTE, 1.0) ** 0.5 * (1.0 + 0.1 / mu)
-    bright = ((kc - 0.5 - 0.4 * np.minimum(mu, 0.55)) / 0.18).clip(0.0, 1.0)
-    return bright * bright / (1.0 + (roughness / tolerated) ** 4)

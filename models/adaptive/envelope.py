@@ -9,13 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shadeball.models.adaptive.daylight import Blocks, Daylight, cloudless
+from shadeball.models.adaptive.daylight import Daylight
+from shadeball.models.adaptive.network import Single, product
 from shadeball.models.arrays import Array, Mask
 
 # How far each term of `_basis` is expected to stray from nought. A cloudless hour weighs 1.
 _SPREAD = np.array([5.0, 3.0, 1.5, 0.5, 0.7, 1.0, 0.5])
 _TERMS = len(_SPREAD)
+_SUMS_OF_TERMS = np.eye(5, dtype=np.float32).repeat(_TERMS, axis=0)
 _KEPT_DAILY = np.array([0.96, 0.96, 0.55, 0.55])[:, None, None]
+_PENALTY = 10.0
+_FAINTEST = 0.25  # of the standard diffuse fraction: air alone scatters more, so less is a fault
 SHAPE = (4, _TERMS, _TERMS + 1)
 
 
@@ -35,27 +39,29 @@ class Envelope:
     def unknown(cls) -> "Envelope":
         return cls(np.zeros(SHAPE))
 
-    def at(self, mu: Array, afternoon: Array) -> tuple[Array, Array]:
-        """The four curves as logarithms (short ones less their long ones), and the trust in each, 0 to 1."""
+    def at(self, mu: Array, afternoon: Array) -> Single:
+        """Eight rows: the curves as logarithms (short ones less their long ones), then the trust in each."""
         gram, moment = self.sums[..., :-1], self.sums[..., -1:]
-        inverse = np.linalg.inv(gram + 10.0 * np.eye(_TERMS))
+        inverse = np.linalg.inv(gram + _PENALTY * np.eye(_TERMS))
         long = inverse[:2] @ moment[:2]
         short = inverse[2:] @ (moment[2:] - gram[2:] @ long)
-        basis = _basis(mu, afternoon)
-        curves = np.concatenate((long, short))[..., 0] @ basis
-        doubt = np.array([((each @ basis) * basis).sum(axis=0) for each in inverse])
-        return curves, 1.0 - np.sqrt(10.0 * doubt / (basis * basis).sum(axis=0))
+        roots = np.linalg.cholesky(_PENALTY * inverse)
+        basis = _basis(mu, afternoon).T.astype(np.float32)
+        found = product(basis, np.hstack((*long, *short, *roots, np.eye(_TERMS)), dtype=np.float32))
+        # The doubt about each curve, and last what it was before any day was seen.
+        doubt = np.sqrt(product(np.square(found[:, 4:]), _SUMS_OF_TERMS))
+        return np.vstack((found[:, :4].T, 1 - doubt[:, :4].T / doubt[:, 4]))
 
-    def taught(self, day: Daylight, dhi: Array, teach: Mask, sound: Mask) -> "Envelope":
-        """With a day's cloudless rows added. `dhi`, `teach` and `sound` have one entry per row of `day`."""
-        blocks = Blocks.of(day)
-        hours = cloudless(day, blocks)[blocks.of_row] * day.interval / 3600.0 * np.minimum(day.mu / 0.2, 1.0)
-        kd = (np.where(teach, dhi, 0.0) / np.maximum(day.ghi, 1.0)).clip(0.02, 1.0)
+    def taught(self, day: Daylight, dhi: Array, belief: Array, sound: Mask) -> "Envelope":
+        """With a day's cloudless rows added. `belief` is that in each row's `dhi`, from 0 to 1."""
+        hours = day.cloudless[day.blocks.of_row] * day.interval / 3600.0 * np.minimum(day.mu / 0.2, 1.0)
+        kd = (np.where(belief > 0, dhi, 0.0) / np.maximum(day.ghi, 1.0)).clip(0.01, 1.0)
         beam_seen = ((0.9 - kd) / 0.3).clip(0.0, 1.0)
+        haze = kd / day.clear_kd
         basis = _basis(day.mu, day.afternoon)
         lessons = (
             (hours * sound, np.log(day.kc)),
-            (hours * teach * beam_seen, np.log(kd / day.clear_kd)),
+            (hours * belief * beam_seen * (haze > _FAINTEST), np.log(haze)),
         )
         added = [(basis * weight) @ np.vstack((basis, target)).T for weight, target in lessons]
         return Envelope(self.sums + np.array(added + added))

@@ -1,55 +1,53 @@
-"""The `adaptive` diffuse model: a shipped network, corrected each day from the station's own earlier days."""
+"""The two things that `adaptive` does: estimate a day, and learn from it once it is over."""
 
-from dataclasses import dataclass
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from shadeball.models.adaptive.daylight import MINUTE, solar_days
+from shadeball.models.adaptive.correction import Correction
+from shadeball.models.adaptive.day import Day
+from shadeball.models.adaptive.daylight import solar_days
 from shadeball.models.adaptive.envelope import SHAPE, Envelope
-from shadeball.models.adaptive.inputs import inputs
-from shadeball.models.adaptive.network import Network, logistic, shipped
+from shadeball.models.adaptive.network import Network, shipped
 from shadeball.models.arrays import Array, Mask
 from shadeball.models.sky import Sky
 
-VERSION = "0"
+VERSION = "1"  # changes with the weights or the method, so that a daemon derives its days again
 
-_HEADER = f"adaptive {VERSION}".encode().ljust(16)
-_KEPT_DAILY = 0.99
-_KEPT_AT_NEW_STEP = 0.1
-_PENALTY = 3e6  # (W/m2)^2 minutes for a unit change of a weight
-_OUTLIER = 60.0  # W/m2; a larger error counts as if it were this large, so an unflagged fault does less harm
-_LARGEST_CORRECTION = 1.5  # of the logit
+_HEADER = f"adaptive {VERSION}".encode().ljust(12)
+_CHUNK = 1024  # rows whose hidden layers are in memory together
+_LONGEST_KEPT = 3 * 1440  # rows of a sky whose days are kept from `fraction` to `learn`
 
 
 @dataclass(frozen=True)
 class _State:
     envelope: Envelope
-    step: float  # seconds: of the rows that last taught the correction, or 0
-    gram: Array  # the correction's normal equations; of the symmetric matrix only one triangle is stored
-    moment: Array
-    correction: Array  # their solution, added to the network's last layer
+    correction: Correction
 
     @classmethod
     def decode(cls, state: bytes, width: int) -> "_State":
-        sizes = np.cumsum([np.prod(SHAPE), 1, width * (width + 1) // 2, width, width])
-        if not state:
-            numbers = np.zeros(sizes[-1])
-        elif state.startswith(_HEADER) and len(state) == len(_HEADER) + 8 * sizes[-1]:
-            numbers = np.frombuffer(state, "<f8", offset=len(_HEADER))
-        else:
+        doubles, singles = int(np.prod(SHAPE)), np.cumsum(Correction.sizes(width))
+        size = 8 * doubles + 4 * int(singles[-1])
+        body = state[-size:] if state else bytes(size)
+        if state and (len(body) != size or state != _sealed(body)):
             raise ValueError(
                 f"This state is damaged or does not come from version {VERSION} of the adaptive model. "
                 'Start from b"" and learn the days again.'
             )
-        sums, step, gram, moment, correction = np.split(numbers, sizes[:-1])
-        return cls(Envelope(sums.reshape(SHAPE)), float(step[0]), gram, moment, correction)
+        parts = np.split(np.frombuffer(body, "<f4", offset=8 * doubles), singles[:-1])
+        return cls(Envelope(np.frombuffer(body, "<f8", doubles).reshape(SHAPE)), Correction(*parts))
 
     def encode(self) -> bytes:
-        parts = (self.envelope.sums.ravel(), [self.step], self.gram, self.moment, self.correction)
-        return _HEADER + np.concatenate(parts).astype("<f8").tobytes()
+        singles = np.concatenate(list(vars(self.correction).values()))
+        return _sealed(self.envelope.sums.astype("<f8").tobytes() + singles.astype("<f4").tobytes())
 
-    def shift(self, hidden: Array) -> Array:
-        return (self.correction @ hidden).clip(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)
+
+def _sealed(body: bytes) -> bytes:
+    return _HEADER + zlib.crc32(body).to_bytes(4, "little") + body
 
 
 @dataclass(frozen=True)
@@ -57,55 +55,51 @@ class Adaptive:
     """The model around any prior; `fraction` and `learn` of this module use the shipped one."""
 
     prior: Network
+    # A day is estimated and then learned from, and most of the work is the same. It goes with its sky.
+    _estimated: WeakKeyDictionary[Sky, tuple[bytes, list[Day]]] = field(default_factory=WeakKeyDictionary)
 
     def fraction(self, sky: Sky, state: bytes = b"") -> Array:
-        output = self.prior.layers[-1][0]
-        known = _State.decode(state, len(output))
-        kd = np.where(sky.lit, 1.0, np.nan)
-        for rows, day in solar_days(sky):
-            for part, columns in inputs(day, known.envelope):
-                hidden = self.prior.hidden(columns)
-                kd[rows[part]] = logistic(output @ hidden + known.shift(hidden))
+        known = _State.decode(state, len(self.prior.output))
+        kd, days = np.where(sky.lit, 1.0, np.nan), []
+        for day in self._days(sky, known):
+            for start in range(0, len(day.rows), _CHUNK):
+                part = np.arange(start, min(start + _CHUNK, len(day.rows)))
+                kd[day.rows[part]], _ = known.correction.fraction(self.prior.output, day.features(part))
+            if len(kd) <= _LONGEST_KEPT:
+                days.append(day)
+        self._estimated[sky] = state, days
         return kd
 
     def learn(self, state: bytes, sky: Sky, dhi: Array, teach: Mask, sound: Mask | None = None) -> bytes:
-        teach = teach & np.isfinite(dhi) & (sky.ghi > 0)
+        known = _State.decode(state, len(self.prior.output))
         sound = teach if sound is None else sound
-        days = [(rows, day) for rows, day in solar_days(sky) if (teach | sound)[rows].any()]
-        if not days:
-            return state
-        output = self.prior.layers[-1][0]
-        width = len(output)
-        known = _State.decode(state, width)
-        envelope = known.envelope.aged()
-        gram, moment = np.zeros((width, width)), np.zeros(width)
-        for rows, day in days:
-            measured, taught = dhi[rows], teach[rows]
-            envelope = envelope.taught(day, measured, taught, sound[rows])
-            if not taught.any():
+        if not len(dhi) == len(teach) == len(sound) == len(sky.end):
+            raise ValueError(
+                f"Give dhi, teach and sound one entry for each of the sky's {len(sky.end)} rows."
+            )
+        teach = teach & np.isfinite(dhi) & (sky.ghi > 0)
+        used, estimated = self._estimated.pop(sky, (state, []))
+        envelope, correction, lessons, taught = known.envelope.aged(), known.correction, [], False
+        for day in estimated if estimated and used == state else self._days(sky, known):
+            if not (teach | sound)[day.rows].any():
                 continue
-            for part, columns in inputs(day, known.envelope):
-                use = taught[part]
-                hidden, ghi = self.prior.hidden(columns)[:, use], day.ghi[part][use]
-                # One Gauss-Newton step on the error in W/m2, about the estimate that the day was given.
-                shift = known.shift(hidden)
-                kd = logistic(output @ hidden + shift)
-                slope = ghi * kd * (1.0 - kd)
-                error = measured[part][use].clip(0.0, ghi) - ghi * kd
-                minutes = day.interval[part][use] / MINUTE
-                weight = np.minimum(minutes, minutes**0.7) * _OUTLIER / np.maximum(np.abs(error), _OUTLIER)
-                scaled = hidden * (slope * np.sqrt(weight))
-                gram += scaled @ scaled.T
-                moment += scaled @ ((error + slope * shift) * np.sqrt(weight))
-        if not gram.any():
-            return _State(envelope, known.step, known.gram, known.moment, known.correction).encode()
-        step = float(max(sky.interval[teach][-1], MINUTE))
-        kept = _KEPT_DAILY if 0.5 <= known.step / step <= 2.0 else _KEPT_AT_NEW_STEP
-        lower = np.tri(width, dtype=bool)
-        gram[lower] += kept * known.gram
-        moment += kept * known.moment
-        correction = np.linalg.solve(np.where(lower, gram, gram.T) + _PENALTY * np.eye(width), moment)
-        return _State(envelope, step, gram[lower], moment, correction).encode()
+            taught = True
+            measured, belief = dhi[day.rows], teach[day.rows].astype(np.float64)
+            if belief.any():
+                lessons.append(day.lesson(measured, teach[day.rows], correction))
+                belief *= lessons[-1].belief
+            envelope = envelope.taught(day.light, measured, belief, sound[day.rows])
+        if lessons:
+            correction = correction.taught(lessons, int(sky.interval[teach][-1]))
+        return _State(envelope, correction).encode() if taught else state
+
+    def _days(self, sky: Sky, known: _State) -> Iterator[Day]:
+        return (Day(rows, light, known.envelope, self.prior) for rows, light in solar_days(sky))
+
+
+@cache
+def _model() -> Adaptive:
+    return Adaptive(shipped())
 
 
 def fraction(sky: Sky, state: bytes = b"") -> Array:
@@ -113,7 +107,7 @@ def fraction(sky: Sky, state: bytes = b"") -> Array:
 
     `state` is what `learn` returned for the day before. Without one this is the shipped prior alone.
     """
-    return Adaptive(shipped()).fraction(sky, state)
+    return _model().fraction(sky, state)
 
 
 def learn(state: bytes, sky: Sky, dhi: Array, teach: Mask, sound: Mask | None = None) -> bytes:
@@ -122,4 +116,4 @@ def learn(state: bytes, sky: Sky, dhi: Array, teach: Mask, sound: Mask | None = 
     `teach` marks that day's rows whose GHI and `dhi` can both be trusted, and `sound` those whose GHI can
     (by default the same rows). With no daylit row marked, the state comes back as it was.
     """
-    return Adaptive(shipped()).learn(state, sky, dhi, teach, sound)
+    return _model().learn(state, sky, dhi, teach, sound)

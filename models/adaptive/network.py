@@ -1,41 +1,92 @@
-"""The prior of `adaptive`: a small network from a row's inputs to its diffuse fraction."""
+"""The prior of `adaptive`: a small recurrent network from a day's inputs to its diffuse fractions.
 
-from dataclasses import dataclass
+Diffuse light changes more slowly than the beam, so what earlier minutes showed of it is worth keeping. The
+network's memory is a set of running means, and for each of them it decides, minute by minute, what to add and
+how much to forget.
+"""
+
+from dataclasses import dataclass, fields
 from functools import cache
 from importlib.resources import files
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
-from shadeball.models.arrays import Array
+Single = NDArray[np.float32]
+
+_TILE = 64  # rows
+_FORGOTTEN = 1e-15  # the least share remembered: smaller ones would go subnormal, which is slow
 
 
 @dataclass(frozen=True)
 class Network:
+    """Arrays have one row for each row of the day. A layer is a matrix with its bias as the last row."""
+
     # Inputs are held to the range seen in fitting, so that no sky is an extrapolation without bound.
-    least: Array
-    greatest: Array
-    layers: tuple[Array, ...]  # each a matrix with the bias as its last column
+    least: Single
+    greatest: Single
+    sense: Single
+    gate: Single
+    note: Single
+    combine: Single
+    refine: Single
+    output: Single  # a vector, which turns `features` into the logit of the diffuse fraction
 
     @classmethod
     def read(cls, file: IO[bytes]) -> "Network":
         with np.load(file, allow_pickle=False) as stored:
-            arrays = {name: stored[name].astype(np.float64) for name in stored.files}
-        least, greatest = arrays.pop("least"), arrays.pop("greatest")
-        return cls(least[:, None], greatest[:, None], tuple(arrays[name] for name in sorted(arrays)))
+            return cls(*(stored[field.name] for field in fields(cls)))
 
-    def hidden(self, inputs: Array) -> Array:
-        """The last hidden layer and a row of ones: what the last of `layers` turns into a logit."""
-        values = np.minimum(np.maximum(inputs, self.least), self.greatest)
-        for layer in self.layers[:-1]:
-            values = layer[:, :-1] @ values
-            values += layer[:, -1:]
-            np.maximum(values, 0.0, out=values)
-        return np.concatenate((values, np.ones((1, values.shape[1]))))
+    def sensed(self, inputs: Single) -> Single:
+        return _rectified(self.sense, np.minimum(np.maximum(inputs, self.least), self.greatest))
+
+    def impression(self, sensed: Single) -> tuple[Single, Single]:
+        """The share of the memory that each row keeps, and what it adds."""
+        kept = logistic(_through(self.gate, sensed))
+        return kept, (1 - kept) * _through(self.note, sensed)
+
+    def features(self, sensed: Single, memory: Single) -> Single:
+        """The last hidden layer, and a column of ones."""
+        hidden = _rectified(self.refine, _rectified(self.combine, np.hstack((sensed, memory))))
+        return np.hstack((hidden, np.ones((len(hidden), 1), np.float32)))
 
 
-def logistic(logit: Array) -> Array:
-    return 0.5 + 0.5 * np.tanh(0.5 * logit)
+def remembered(kept: Single, added: Single) -> Single:
+    """memory[i] = kept[i] * memory[i - 1] + added[i], in a few passes over spans that double."""
+    kept, memory = np.maximum(kept, _FORGOTTEN), added.copy()
+    span = 1
+    while span < len(memory):
+        memory[span:] += kept[span:] * memory[:-span]
+        np.maximum(kept[span:] * kept[:-span], _FORGOTTEN, out=kept[span:])
+        span *= 2
+    return memory
+
+
+def product(rows: Single, matrix: Single) -> Single:
+    """`rows @ matrix`, in tiles of one size.
+
+    BLAS rounds differently for different shapes, and an estimate must not move when later rows arrive.
+    """
+    count, width = rows.shape
+    tiles = np.zeros((-(-count // _TILE), _TILE, width), np.float32)
+    tiles.reshape(-1, width)[:count] = rows
+    return (tiles @ matrix).reshape(-1, matrix.shape[1])[:count]
+
+
+def logistic(logit: Single) -> Single:
+    return (0.5 + 0.5 * np.tanh(0.5 * logit)).astype(np.float32, copy=False)
+
+
+def _through(layer: Single, rows: Single) -> Single:
+    result = product(rows, layer[:-1])
+    result += layer[-1]
+    return result
+
+
+def _rectified(layer: Single, rows: Single) -> Single:
+    result = _through(layer, rows)
+    return np.maximum(result, 0, out=result)
 
 
 @cache

@@ -1,0 +1,197 @@
+"""Gradient descent for the network of `adaptive`, in numpy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from examples import Examples
+from transplant import Random
+
+from shadeball.models.adaptive.network import Network, Single, logistic
+from shadeball.models.arrays import IntArray, Mask
+
+Layers = dict[str, Single]  # named as in `Network`
+
+SENSED, MEMORY, COMBINED, REFINED = 96, 24, 128, 71  # widths
+SPAN, LANES = 32, 64  # a batch is this many successive rows, from this many places in the table
+GROUPS = 64  # of lanes, taking turns, so that successive batches are of different days
+JUDGED = 640  # rows of a batch whose error is taken
+RATE = 3e-3
+DECAY = 0.05
+DROPPED = 0.1  # of the units that `combine` reads, so that it cannot learn the few measured days by heart
+
+
+@dataclass(frozen=True)
+class Batch:
+    inputs: Single  # (SPAN * LANES, inputs), time first
+    dawn: Mask  # (SPAN, LANES)
+    memory: Single  # (LANES, MEMORY): what each lane's last batch left
+    judged: IntArray
+    kd: Single
+    weight: Single
+    present: Single  # (judged, SENSED + MEMORY): 0 for a dropped unit
+
+
+def _through(layer: Single, rows: Single) -> Single:
+    result = rows @ layer[:-1]
+    result += layer[-1]
+    return result
+
+
+def _slope(rows: Single, back: Single) -> Single:
+    return np.vstack((rows.T @ back, np.ones(len(back), back.dtype) @ back))
+
+
+def gradients(layers: Layers, batch: Batch) -> tuple[float, Layers, Single, Single]:
+    """Half the weighted squared error, its gradient, the memory at the end, and the last hidden layer."""
+    shape = (*batch.dawn.shape, -1)
+    sensed = np.maximum(_through(layers["sense"], batch.inputs), 0)
+    gate = logistic(_through(layers["gate"], sensed)).reshape(shape)
+    note = _through(layers["note"], sensed).reshape(shape)
+    kept = gate * ~batch.dawn[..., None]
+    memory = np.concatenate((batch.memory[None], (1 - gate) * note))
+    for time, share in enumerate(kept):
+        memory[time + 1] += share * memory[time]
+    both = np.hstack((sensed[batch.judged], memory[1:].reshape(len(sensed), -1)[batch.judged]))
+    both *= batch.present
+    combined = np.maximum(_through(layers["combine"], both), 0)
+    refined = np.maximum(_through(layers["refine"], combined), 0)
+    estimate = logistic(_through(layers["output"], refined))[:, 0]
+    error = estimate - batch.kd
+
+    back = (batch.weight * error * estimate * (1 - estimate))[:, None]
+    slopes = {"output": _slope(refined, back)}
+    back = back * layers["output"][:-1, 0] * (refined > 0)
+    slopes["refine"] = _slope(combined, back)
+    back = (back @ layers["refine"][:-1].T) * (combined > 0)
+    slopes["combine"] = _slope(both, back)
+    to_sensed, to_memory = np.hsplit((back @ layers["combine"][:-1].T) * batch.present, [sensed.shape[1]])
+    through_time = np.zeros_like(note)
+    through_time.reshape(len(sensed), -1)[batch.judged] = to_memory
+    for time in range(len(kept) - 1, 0, -1):
+        through_time[time - 1] += kept[time] * through_time[time]
+    to_note = through_time * (1 - gate)
+    to_gate = (to_note * (kept * memory[:-1] - gate * note)).reshape(len(sensed), -1)
+    to_note = to_note.reshape(len(sensed), -1)
+    slopes["gate"], slopes["note"] = _slope(sensed, to_gate), _slope(sensed, to_note)
+    back = np.hstack((to_gate, to_note)) @ np.hstack((layers["gate"], layers["note"]))[:-1].T
+    back[batch.judged] += to_sensed
+    back *= sensed > 0
+    slopes["sense"] = _slope(batch.inputs, back)
+    return float((batch.weight * error) @ error) / 2, slopes, memory[-1], refined
+
+
+def initial(inputs: int, random: Random) -> Layers:
+    shapes = {
+        "sense": (inputs, SENSED),
+        "gate": (SENSED, MEMORY),
+        "note": (SENSED, MEMORY),
+        "combine": (SENSED + MEMORY, COMBINED),
+        "refine": (COMBINED, REFINED),
+        "output": (REFINED, 1),
+    }
+    layers = {
+        name: np.vstack((random.normal(0, wide**-0.5, (wide, narrow)), np.zeros(narrow))).astype(np.float32)
+        for name, (wide, narrow) in shapes.items()
+    }
+    layers["gate"][-1] = np.linspace(0.0, 4.5, MEMORY)  # memories of 2 to 90 rows
+    return layers
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The inputs' range, and what standardises them."""
+
+    least: Single
+    greatest: Single
+    centre: Single
+    spread: Single
+
+    @classmethod
+    def of(cls, data: Examples) -> "Scale":
+        sample = data.inputs[:: max(len(data.kd) // 200_000, 1)].astype(np.float64)
+        least, greatest = np.quantile(sample, [0.0001, 0.9999], axis=0)
+        return cls(*np.array((least, greatest, sample.mean(axis=0), sample.std(axis=0) + 1e-3), np.float32))
+
+    def standard(self, inputs: Single) -> Single:
+        return (np.minimum(np.maximum(inputs, self.least), self.greatest) - self.centre) / self.spread
+
+
+def _batches(data: Examples, scale: Scale, random: Random) -> Iterator[Batch]:
+    """Batches without end. Each lane reads on where it stopped, so the memory reaches back to dawn."""
+    total = len(data.kd)
+    places = random.permutation(GROUPS * LANES).reshape(GROUPS, LANES) * total // (GROUPS * LANES)
+    memories = np.zeros((GROUPS, LANES, MEMORY), np.float32)
+    while True:
+        for place, memory in zip(places, memories, strict=True):
+            rows = ((place + np.arange(SPAN)[:, None]) % total).ravel()
+            place += SPAN
+            # Bright rows matter most: draw them more often, and weigh for it.
+            weight = data.weight[rows]
+            worth = np.sqrt(weight) * (1.15 - data.kd[rows])
+            chance = np.minimum(worth * (JUDGED / (worth.sum() + 1e-9)), 1)
+            judged = np.flatnonzero(random.random(len(rows)) < chance)
+            yield Batch(
+                scale.standard(data.inputs[rows].astype(np.float32)),
+                data.dawn[rows].reshape(SPAN, LANES),
+                memory,
+                judged,
+                data.kd[rows[judged]],
+                weight[judged] / chance[judged] / len(rows),
+                (random.random((len(judged), SENSED + MEMORY), np.float32) > DROPPED)
+                / np.float32(1 - DROPPED),
+            )
+
+
+class _Soap:
+    """Adam in the eigenbasis of a layer's gradients (the method known as SOAP)."""
+
+    def __init__(self, layer: Single) -> None:
+        self.mean, self.square = np.zeros_like(layer), np.zeros_like(layer)
+        self.spreads = [np.zeros((size, size), np.float32) for size in layer.shape]
+        self.left, self.right = (np.eye(size, dtype=np.float32) for size in layer.shape)
+
+    def direction(self, slope: Single, count: int) -> Single:
+        # The tiny constants keep an idle unit's numbers from going subnormal, which is slow.
+        self.mean += 0.07 * (slope - self.mean) + 1e-15
+        if count % 2:
+            for spread, side in zip(self.spreads, (slope, slope.T), strict=True):
+                spread += 0.02 * (side @ side.T - spread) + 1e-25
+        if count % 100 == 1 or count in (11, 31):
+            left, right = (np.linalg.eigh(spread)[1] for spread in self.spreads)
+            self.square = (left.T @ self.left) ** 2 @ self.square @ (self.right.T @ right) ** 2
+            self.left, self.right = left, right
+        turned = self.left.T @ slope @ self.right
+        self.square += max(0.01, 1 / count) * (turned * turned - self.square) + 1e-18
+        return self.left @ (self.left.T @ self.mean @ self.right / np.sqrt(self.square)) @ self.right.T
+
+
+def trained(data: Examples, steps: int, random: Random) -> Network:
+    """A rate that warms up and then falls to nought, with weight decay."""
+    scale, layers = Scale.of(data), initial(data.inputs.shape[1], random)
+    optimisers = {name: _Soap(layer) for name, layer in layers.items()}
+    loss, activity = 0.0, np.zeros(REFINED)
+    for count, batch in zip(range(1, steps + 1), _batches(data, scale, random), strict=False):
+        error, slopes, batch.memory[:], refined = gradients(layers, batch)
+        rate = RATE * min(count / 200, 1.0) * (1.0 - count / steps)
+        for name, layer in layers.items():
+            layer[:-1] *= 1 - rate * DECAY
+            layer -= rate * optimisers[name].direction(slopes[name], count)
+        loss += max(0.002, 1 / count) * (2 * error - loss)
+        if steps - count < 200:
+            activity += np.square(refined).mean(axis=0) / min(steps, 200)
+        if count % max(steps // 5, 1) == 0:
+            print(f"step {count}: weighted RMS error of kd {loss**0.5:.4f}", flush=True)
+    return _finished(layers, scale, np.sqrt(activity).astype(np.float32))
+
+
+def _finished(layers: Layers, scale: Scale, activity: Single) -> Network:
+    sense = layers["sense"]
+    sense[:-1] /= scale.spread[:, None]
+    sense[-1] -= scale.centre @ sense[:-1]
+    # The station's correction penalises every unit of the last hidden layer alike, so give them one size.
+    size = activity + 0.3 * activity.mean()
+    layers["refine"] /= size
+    layers["output"] = layers["output"][:, 0] * np.append(size, np.float32(1))
+    arrays = {name: layer * (np.abs(layer) > 1e-9) for name, layer in layers.items()}
+    return Network(scale.least, scale.greatest, **arrays)
