@@ -17,7 +17,7 @@ from shadeball.models.quality.plausibility import SunPath, Verdicts, judge_day, 
 from shadeball.models.quality.symptoms import Evidence, Light, Repeat
 from shadeball.models.sky import Sky
 
-VERSION = "2"
+VERSION = "3"
 """Changes with any rule, so that archives recompute."""
 
 _LATCH = struct.Struct("<6q")
