@@ -8,10 +8,11 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from shadeball.models.arrays import IntArray
+from shadeball.models.arrays import IntArray, Mask
 
 # InfluxDB holds nanoseconds in 64 bits.
 _EARLIEST, _LATEST = -9_223_372_036, 9_223_372_036
+_VALUES_AT_ONCE = 8000  # each is a Python object for a moment
 
 
 def series_key(measurement: str, **tags: str) -> bytes:
@@ -61,19 +62,23 @@ def encode(keys: bytes | Sequence[bytes], times: IntArray, fields: Mapping[str, 
 
     kept = np.array([bool(template) for template in templates], dtype=bool)[kind]
     kept &= (times > _EARLIEST) & (times < _LATEST)
-    present &= kept[:, None]
-    if not kept.any():
-        return b""
-    tokens = np.empty(table.shape, dtype=object)
-    for column, values in enumerate([*numeric.values(), times]):
-        tokens[:, column] = _tokens(values)
     if isinstance(keys, bytes):
-        key = keys.replace(b"%", b"%%")
-        template = key + key.join([templates[i] for i in kind[kept].tolist()])
+        keyed = [keys.replace(b"%", b"%%") + template for template in templates]
+        lines = [keyed[i] for i in kind[kept].tolist()]
     else:
-        rows = zip(np.flatnonzero(kept).tolist(), kind[kept].tolist(), strict=True)
-        template = b"".join([keys[row].replace(b"%", b"%%") + templates[i] for row, i in rows])
-    return template % tuple(tokens[present].tolist())
+        pairs = zip(np.flatnonzero(kept).tolist(), kind[kept].tolist(), strict=True)
+        lines = [keys[row].replace(b"%", b"%%") + templates[i] for row, i in pairs]
+    columns, present = [values[kept] for values in (*numeric.values(), times)], present[kept]
+    rows = max(_VALUES_AT_ONCE // len(columns), 1)
+    pieces = (slice(start, start + rows) for start in range(0, len(lines), rows))
+    return b"".join(_filled(lines[part], [v[part] for v in columns], present[part]) for part in pieces)
+
+
+def _filled(lines: list[bytes], columns: list[NDArray[Any]], present: Mask) -> bytes:
+    tokens = np.empty(present.shape, dtype=object)
+    for column, values in enumerate(columns):
+        tokens[:, column] = _tokens(values)
+    return b"".join(lines) % tuple(tokens[present].tolist())
 
 
 def _tokens(values: NDArray[Any]) -> list[bytes]:

@@ -49,6 +49,8 @@ def _read(station: Station, path: Path, options: FileOptions) -> list[Block]:
     for block, chunk in read_blocks(station, path, options):
         blocks += [block] if block else []
         unreadable += chunk.unreadable
+        for warning in chunk.warnings:
+            log.warning("%s: %s", path, warning)
     if unreadable:
         log.warning(
             "%s: %d unreadable lines are left out. The first is line %d: %s",
