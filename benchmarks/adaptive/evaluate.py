@@ -68,8 +68,8 @@ CHANGES: dict[str, Callable[[Station], Station]] = {
 }
 
 
-def replayed(model: Adaptive, station: Station, teach: Mask, sound: Mask) -> Array:
-    """Each day's diffuse from the state that the days before it left."""
+def replayed(model: Adaptive, station: Station, teach: Mask) -> Array:
+    """Each day's diffuse from the state that the days before it left. All GHI counts as sound."""
     estimate, state = np.full(len(station.end), np.nan), b""
     dhi = station.dhi
     if station.false_dhi is not None:
@@ -82,7 +82,7 @@ def replayed(model: Adaptive, station: Station, teach: Mask, sound: Mask) -> Arr
         sky = Sky(station.site, end, np.full(len(end), station.step), station.ghi[rows])
         today = end > start
         estimate[first:stop] = diffuse(sky, model.fraction(sky, state))[today]
-        state = model.learn(state, sky, dhi[rows], teach[rows] & today, sound[rows] & today)
+        state = model.learn(state, sky, dhi[rows], teach[rows] & today, today)
     return estimate
 
 
@@ -98,9 +98,8 @@ def judged(model: Adaptive, station: Station, brief: bool = False) -> dict[str, 
     alone, ghi_only, taught = WAYS
     if not brief:
         errors[alone] = rmse(diffuse(sky, model.fraction(sky)))
-        # With no diffuse sensor nothing could find a row implausible, so every reading teaches.
-        errors[ghi_only] = rmse(replayed(model, station, np.zeros_like(scored), np.isfinite(station.ghi)))
-    errors[taught] = rmse(replayed(model, station, scored, scored))
+        errors[ghi_only] = rmse(replayed(model, station, np.zeros_like(scored)))
+    errors[taught] = rmse(replayed(model, station, scored))
     return errors
 
 

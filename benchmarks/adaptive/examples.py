@@ -44,6 +44,6 @@ def examples(sources: list[Source], stations: int, random: Random) -> Examples:
                 # The error that counts is in W/m2. A long row counts for more, but not for all its minutes.
                 weight = teach * ((day.ghi + 40.0) / 500.0) ** 2 * (step / 60) ** 0.5 / chance
                 targets.append(np.array((np.arange(len(kd)) == 0, kd, weight), np.float32))
-            envelope = envelope.aged().taught(day, dhi, teach * 1.0, teach & (day.mu > 0.087))
+            envelope = envelope.aged().taught(day, dhi, teach.astype(np.float64))
     dawn, kd, weight = np.hstack(targets)
     return Examples(np.concatenate(inputs), dawn > 0, kd, weight / weight.mean())

@@ -11,9 +11,9 @@ from shadeball.models.arrays import Array
 
 _KEPT_DAILY = 0.98
 _KEPT_AT_NEW_STEP = 0.1
-_PENALTY = 6e6  # (W/m2)^2 minutes for a unit change of a weight
+_PENALTY = 1e7  # (W/m2)^2 minutes for a unit change of a weight
 _OUTLIER = 40.0  # W/m2; a larger error counts as if it were this large
-_BELIEVED = 0.7  # the logarithm of measured over estimated diffuse at which a day is half believed
+_BELIEVED = 0.5  # the logarithm of measured over estimated diffuse at which a day is half believed
 _LARGEST_SHIFT = 1.5  # of the logit
 
 

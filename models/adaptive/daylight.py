@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from shadeball.models.arrays import Array, IntArray
+from shadeball.models.arrays import Array, IntArray, Mask
 from shadeball.models.sky import Sky
 
 MINUTE = 60
@@ -53,10 +53,8 @@ class Blocks:
             return values
         # Taken about the first row, so that a row on its own keeps its value to the last bit.
         first = values[self.first_row]
-        return (
-            first
-            + np.add.reduceat((values - first[self.of_row]) * self.interval, self.first_row) / self.seconds
-        )
+        beyond = (values - first[self.of_row]) * self.interval
+        return first + np.add.reduceat(beyond, self.first_row) / self.seconds
 
 
 @dataclass(frozen=True)
@@ -110,10 +108,10 @@ def standard_sky(mu: Array, altitude: float) -> tuple[Array, Array]:
     return beam, diffuse * (0.4 + 0.6 * pressure)
 
 
-def solar_days(sky: Sky) -> Iterator[tuple[IntArray, Daylight]]:
-    """Each solar day, with the positions of its rows in `sky`."""
+def solar_days(sky: Sky, wanted: Mask) -> Iterator[tuple[IntArray, Daylight]]:
+    """The `wanted` rows of each solar day, with their positions in `sky`."""
     sun = sky.sun
-    lit = np.flatnonzero(sky.lit & (sun.zenith < LOWEST_SUN))
+    lit = np.flatnonzero(wanted & sky.lit & (sun.zenith < LOWEST_SUN))
     if not len(lit):
         return
     for start, stop in pairwise([0, *(np.flatnonzero(np.diff(sun.solar_day[lit])) + 1), len(lit)]):

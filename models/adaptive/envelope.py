@@ -11,7 +11,7 @@ import numpy as np
 
 from shadeball.models.adaptive.daylight import Daylight
 from shadeball.models.adaptive.network import Single, product
-from shadeball.models.arrays import Array, Mask
+from shadeball.models.arrays import Array
 
 # How far each term of `_basis` is expected to stray from nought. A cloudless hour weighs 1.
 _SPREAD = np.array([5.0, 3.0, 1.5, 0.5, 0.7, 1.0, 0.5])
@@ -19,6 +19,7 @@ _TERMS = len(_SPREAD)
 _SUMS_OF_TERMS = np.eye(5, dtype=np.float32).repeat(_TERMS, axis=0)
 _KEPT_DAILY = np.array([0.96, 0.96, 0.55, 0.55])[:, None, None]
 _PENALTY = 10.0
+_LOWEST_MU = 0.087  # under 5 degrees the horizon and the sensor's offset say more than the air
 _FAINTEST = 0.25  # of the standard diffuse fraction: air alone scatters more, so less is a fault
 SHAPE = (4, _TERMS, _TERMS + 1)
 
@@ -52,15 +53,16 @@ class Envelope:
         doubt = np.sqrt(product(np.square(found[:, 4:]), _SUMS_OF_TERMS))
         return np.vstack((found[:, :4].T, 1 - doubt[:, :4].T / doubt[:, 4]))
 
-    def taught(self, day: Daylight, dhi: Array, belief: Array, sound: Mask) -> "Envelope":
+    def taught(self, day: Daylight, dhi: Array, belief: Array) -> "Envelope":
         """With a day's cloudless rows added. `belief` is that in each row's `dhi`, from 0 to 1."""
-        hours = day.cloudless[day.blocks.of_row] * day.interval / 3600.0 * np.minimum(day.mu / 0.2, 1.0)
+        hours = day.cloudless[day.blocks.of_row] * day.interval / 3600.0
+        hours *= ((day.mu - _LOWEST_MU) / 0.1).clip(0.0, 1.0)
         kd = (np.where(belief > 0, dhi, 0.0) / np.maximum(day.ghi, 1.0)).clip(0.01, 1.0)
         beam_seen = ((0.9 - kd) / 0.3).clip(0.0, 1.0)
         haze = kd / day.clear_kd
         basis = _basis(day.mu, day.afternoon)
         lessons = (
-            (hours * sound, np.log(day.kc)),
+            (hours, np.log(day.kc)),
             (hours * belief * beam_seen * (haze > _FAINTEST), np.log(haze)),
         )
         added = [(basis * weight) @ np.vstack((basis, target)).T for weight, target in lessons]

@@ -1,7 +1,6 @@
 """The two things that `adaptive` does: estimate a day, and learn from it once it is over."""
 
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from weakref import WeakKeyDictionary
@@ -61,10 +60,11 @@ class Adaptive:
     def fraction(self, sky: Sky, state: bytes = b"") -> Array:
         known = _State.decode(state, len(self.prior.output))
         kd, days = np.where(sky.lit, 1.0, np.nan), []
-        for day in self._days(sky, known):
-            for start in range(0, len(day.rows), _CHUNK):
-                part = np.arange(start, min(start + _CHUNK, len(day.rows)))
-                kd[day.rows[part]], _ = known.correction.fraction(self.prior.output, day.features(part))
+        for rows, light in solar_days(sky, sky.lit):
+            day = Day(rows, light, known.envelope, self.prior)
+            for start in range(0, len(rows), _CHUNK):
+                part = np.arange(start, min(start + _CHUNK, len(rows)))
+                kd[rows[part]], _ = known.correction.fraction(self.prior.output, day.features(part))
             if len(kd) <= _LONGEST_KEPT:
                 days.append(day)
         self._estimated[sky] = state, days
@@ -78,23 +78,22 @@ class Adaptive:
                 f"Give dhi, teach and sound one entry for each of the sky's {len(sky.end)} rows."
             )
         teach = teach & np.isfinite(dhi) & (sky.ghi > 0)
-        used, estimated = self._estimated.pop(sky, (state, []))
         envelope, correction, lessons, taught = known.envelope.aged(), known.correction, [], False
-        for day in estimated if estimated and used == state else self._days(sky, known):
-            if not (teach | sound)[day.rows].any():
-                continue
+        used, days = self._estimated.pop(sky, (state, []))
+        estimated = {day.rows.tobytes(): day for day in days if used == state}
+        # A row that cannot be trusted is left out like a gap, or it would teach as the past of later rows.
+        for rows, light in solar_days(sky, teach | sound):
             taught = True
-            measured, belief = dhi[day.rows], teach[day.rows].astype(np.float64)
+            day = estimated.get(rows.tobytes())
+            belief = teach[rows].astype(np.float64)
             if belief.any():
-                lessons.append(day.lesson(measured, teach[day.rows], correction))
+                day = day or Day(rows, light, known.envelope, self.prior)
+                lessons.append(day.lesson(dhi[rows], teach[rows], correction))
                 belief *= lessons[-1].belief
-            envelope = envelope.taught(day.light, measured, belief, sound[day.rows])
+            envelope = envelope.taught(day.light if day else light, dhi[rows], belief)
         if lessons:
             correction = correction.taught(lessons, int(sky.interval[teach][-1]))
         return _State(envelope, correction).encode() if taught else state
-
-    def _days(self, sky: Sky, known: _State) -> Iterator[Day]:
-        return (Day(rows, light, known.envelope, self.prior) for rows, light in solar_days(sky))
 
 
 @cache

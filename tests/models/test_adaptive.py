@@ -25,7 +25,7 @@ def calm(site=LYNGBY, start="2016-06-01", step=60):
 
 def learned(sky, share, days=1, state=b""):
     for _ in range(days):
-        state = adaptive.learn(state, sky, share * sky.ghi, sky.sun.zenith < 85)
+        state = adaptive.learn(state, sky, share * sky.ghi, sky.sun.zenith < 85, sky.lit)
     return state
 
 
@@ -80,6 +80,15 @@ def test_the_diffuse_of_a_flagged_row_never_teaches(weather, step, state):
     for rubbish in (0.0, 900.0, np.nan, np.inf):
         assert adaptive.learn(state, sky, np.where(teach, dhi, rubbish), teach, sky.lit) == expected
     assert adaptive.learn(state, sky, np.where(teach, 0.9 * dhi, dhi), teach, sky.lit) != expected
+
+
+@pytest.mark.parametrize("weather", [cloudy, calm])
+def test_the_ghi_of_a_flagged_row_never_teaches_even_as_the_past_of_others(weather, state):
+    sky = weather()
+    teach, dhi = sky.end // 7200 % 2 == 0, 0.3 * sky.ghi
+    spoilt = with_ghi(sky, np.where(teach, sky.ghi, 1300.0))
+    adaptive.fraction(spoilt, state)
+    assert adaptive.learn(state, spoilt, dhi, teach) == adaptive.learn(state, sky, dhi, teach) != state
 
 
 def test_a_day_that_is_all_flagged_or_all_dark_leaves_the_state_as_it_was(state):
