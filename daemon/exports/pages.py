@@ -26,6 +26,7 @@ BRIGHTEST = 2000.0
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
 _DASHES = ("none", "6 3", "1.5 3.5", "9 3.5 1 3.5")
+_USUALLY_BEST = ("adaptive", "erbs", "de_miguel")  # the order where nothing is scored
 _CURVE_KT = np.linspace(0.0, 1.0, 126)
 
 
@@ -43,8 +44,8 @@ class Pen:
 def pens_for(ranking: Ranking) -> list[Pen]:
     """In colour are the best model and the best two of the paper's; all of them, where they are few."""
     names = list(ranking)
-    if not ranking[names[0]]["n"]:  # nothing says which is best: start with the one that is usually so
-        names.sort(key=lambda name: name not in ("adaptive", "erbs"))
+    if not ranking[names[0]]["n"]:
+        names = list(dict.fromkeys([*(name for name in _USUALLY_BEST if name in ranking), *names]))
     lit = list(dict.fromkeys([names[0], *(name for name in names if name in PAPER_MODELS), *names]))
     lit = lit if len(lit) <= len(_COLOURS) else lit[:3]
     order = [name for name in names if name in lit] + [name for name in names if name not in lit]

@@ -187,6 +187,7 @@ def test_part_of_a_day_is_a_period_too(station, start, end, scored):
 def test_a_station_with_no_diffuse_sensor_gets_estimates_totals_and_clear_days(folder, given):
     page, tables = report_of(add(folder.configure(dhi=None), given[:576]))
     assert "Nothing is scored: the station has no diffuse sensor" in page.text
+    assert "adaptive erbs de_miguel" in page.text  # the legend, with nothing to rank by
     assert tables["reference_days"]["dhi_erbs"].max() > 100
     assert tables["clear_days"]["date"].tolist() == CLEAR_DATES[:1]
     assert tables["months"]["dhi_best_kwh_m2"][0] > 1
