@@ -5,8 +5,10 @@ Each module has `add_arguments(parser)`, `run(args) -> exit status`, `EXAMPLES`,
 
 import argparse
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 COMMANDS = {
@@ -27,6 +29,7 @@ COMMANDS = {
     "deploy": "copy out the CRBasic program, systemd, Compose and Grafana files",
 }
 
+_UNTIL_STOPPED = (["run"], ["demo"], ["simulate"])
 _SIGNED = ("--utc-offset", "--latitude", "--longitude")
 _EXAMPLES = """examples:
   shadeball demo
@@ -39,14 +42,24 @@ _EXAMPLES = """examples:
 def main(argv: Sequence[str] | None = None) -> int:
     # The arrays here are small: more BLAS threads would only cost memory. It must be said before numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
-        args = _parse(list(sys.argv[1:] if argv is None else argv))
+        _stop_on_signals()
+        args = _parse(words)
         from shadeball.daemon.cli.running import run_command
 
         return run_command(args)
     except KeyboardInterrupt:
+        if words[:1] in _UNTIL_STOPPED and "--once" not in words:
+            return 0
         print("shadeball: interrupted", file=sys.stderr)
         return 1
+
+
+def _stop_on_signals() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the last is how Windows services are stopped
+        with suppress(AttributeError, ValueError):  # not on this system, or not the main thread
+            signal.signal(getattr(signal, name), signal.default_int_handler)
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

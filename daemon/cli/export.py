@@ -72,7 +72,8 @@ def _writer(chosen: str | None, output: Path | None, decimal_comma: bool) -> Wri
         from shadeball.daemon.exports.parquet import write_parquet
     except ImportError as error:
         raise Failure(
-            f'Parquet needs pyarrow ({error}). Install it with: pip install "shadeball[parquet]"'
+            f"Parquet needs pyarrow, the extra shadeball[parquet] ({error}). "
+            "Add it with `pip install pyarrow`, or `pipx inject shadeball pyarrow`."
         ) from None
     return write_parquet
 

@@ -4,9 +4,7 @@ import argparse
 import io
 import logging
 import os
-import signal
 import sys
-import threading
 import time
 
 from shadeball.daemon.errors import Failure
@@ -14,10 +12,6 @@ from shadeball.daemon.errors import Failure
 
 def run_command(args: argparse.Namespace) -> int:
     _prepare_streams(stamped=args.command == "run" and not args.once, verbose=getattr(args, "verbose", False))
-    if threading.current_thread() is threading.main_thread():
-        for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the last is how Windows services are stopped
-            if hasattr(signal, name):
-                signal.signal(getattr(signal, name), signal.default_int_handler)
     try:
         status: int = args.run(args)
         sys.stdout.flush()

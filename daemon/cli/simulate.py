@@ -8,9 +8,8 @@ import argparse
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from shadeball.daemon.cli.file_options import add_file_options, file_options
 from shadeball.daemon.cli.options import add_config, argument_type
@@ -81,12 +80,10 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(
             "an unplugged terminal comes back under another name. Give it a fixed one with --link."
         )
-    with suppress(KeyboardInterrupt):
-        _simulate((load(args.config) if args.file else sample_config()).station(args.station), args)
-    return 0
+    _simulate((load(args.config) if args.file else sample_config()).station(args.station), args)
 
 
-def _simulate(station: Station, args: argparse.Namespace) -> None:
+def _simulate(station: Station, args: argparse.Namespace) -> NoReturn:
     recording = recording_for(station, args.file or RECORDING, file_options(args))
     try:
         rehearse(args.fault, _logger(station, recording, args, speed=0))

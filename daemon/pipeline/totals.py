@@ -9,7 +9,6 @@ import orjson
 
 from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.derive import UNSOUND_DHI, UNSOUND_GHI, Day
-from shadeball.daemon.pipeline.estimates import SCORED_ZENITH
 from shadeball.daemon.times import DAY, HOUR
 from shadeball.models.arrays import Array, IntArray, Mask
 from shadeball.models.quality import flag_names
@@ -40,7 +39,7 @@ class Totals:
     """Irradiation in kWh/m2, sunshine in hours. `beam` is on the horizontal, `dni` normal to the sun.
 
     coverage: the share of the 24 hours that has a global reading.
-    flags: how many records carry each flag; `daylight_flags` counts those with the sun above 5 degrees.
+    flags: how many records carry each flag.
     """
 
     records: int
@@ -55,7 +54,6 @@ class Totals:
     dhi_best: Total
     sunshine: Total
     flags: Mapping[str, int]
-    daylight_flags: Mapping[str, int]
 
     def numbers(self) -> dict[str, float]:
         """Flat, under the names of the daily series, with NaN for what is missing."""
@@ -120,7 +118,6 @@ def totals_of(station: Station, day: Day) -> Totals:
             (rows["dni"] > SUNSHINE_DNI).astype(float), ghi & dhi & (rows["interval"] <= HOUR), HOUR
         ),
         flags=_count_flags(everything["flags"]),
-        daylight_flags=_count_flags(everything["flags"][everything["zenith"] < SCORED_ZENITH]),
     )
 
 

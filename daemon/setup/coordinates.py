@@ -30,7 +30,7 @@ def _angle(text: str, positive: str, negative: str, limit: int) -> float:
     found = _ANGLE.fullmatch(re.sub(r"(?<=\d) +(?=\d)", ":", plain.strip()))
     if found:
         parts = [float(part.replace(",", ".")) for part in found.groups() if part]
-        degrees = sum(part / 60**place for place, part in enumerate(parts))
+        degrees = sum(part / unit for part, unit in zip(parts, (1, 60, 3600), strict=False))
         if all(part < 60 for part in parts[1:]) and all(part.is_integer() for part in parts[:-1]):
             if degrees > limit:
                 raise ValueError(f'"{text}" is more than {limit} degrees')

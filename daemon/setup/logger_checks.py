@@ -74,7 +74,9 @@ def _program(identity: Identity) -> Finding:
     text = f"{identity.os_version}, serial {identity.serial}, program {identity.program}: {identity.state}"
     if identity.state == "running":
         return Finding("logger", "ok", text)
-    return Finding("logger", "FAIL", f"{text}. Send it a program that compiles: `shadeball deploy` has one.")
+    said = " ".join(identity.compile_result.split())
+    advice = "Send it a program that compiles: `shadeball deploy` has one."
+    return Finding("logger", "FAIL", f"{text} ({said}). {advice}")
 
 
 def _clock(config: Config, identity: Identity, error: float) -> Finding:
