@@ -16,7 +16,7 @@ from shadeball.models.sun import sun_over
 
 _NOTHING = Total(None, 0.0)
 _NO_RECORDS = Totals(
-    0, 0, 0.0, 0.0, None, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, {}, {}
+    0, 0, 0.0, 0.0, None, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, {}
 ).numbers()
 _COUNTS = ("records", "scored")
 _EXTRA = "ghi_extra_kwh_m2"
