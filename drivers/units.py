@@ -3,10 +3,11 @@
 import re
 import unicodedata
 
-UNITS = ("uV", "mV", "V", "W/m2", "kW/m2")
+UNITS = ("uV", "10uV", "mV", "V", "W/m2", "kW/m2")
 
 _SPELLINGS = {
     "uV": r"[uμ]v(olts?)?|microvolts?",
+    "10uV": r"10[uμ]v|v[x\xd7]?10-5",
     "mV": r"mv(olts?)?|millivolts?",
     "V": r"v(olts?)?",
     "W/m2": r"w(atts?)?((/|per)(m(eters?|etres?)?2|sqm)|m-?2)",

@@ -6,7 +6,7 @@ import numpy as np
 
 from shadeball.models.arrays import Array, IntArray
 
-MICROVOLTS = {"uV": 1.0, "mV": 1e3, "V": 1e6}
+MICROVOLTS = {"uV": 1.0, "10uV": 10.0, "mV": 1e3, "V": 1e6}
 WATTS = {"W/m2": 1.0, "kW/m2": 1e3}
 
 

@@ -23,7 +23,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--time", metavar="COLUMN", help="the time column, or DATE,TIME for two")
     group.add_argument("--ghi", metavar="COLUMN", help="default: the configured field, or ghi")
     group.add_argument("--dhi", metavar="COLUMN", help="default: the configured field, or dhi")
-    group.add_argument("--unit", type=argument_type(as_unit), help="of both: uV, mV, V, W/m2 or kW/m2")
+    group.add_argument("--unit", type=argument_type(as_unit), help="of both: uV, 10uV, mV, V, W/m2 or kW/m2")
     group.add_argument("--label", choices=LABELS, default="end", help="where a row is stamped (default: end)")
     group.add_argument(
         "--utc-offset",

@@ -11,7 +11,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +27,10 @@ from shadeball.daemon.pipeline.recordings import FileOptions, NoSuchColumn, read
 from shadeball.daemon.pipeline.refresh import adopt_unless_in_use, current_results
 from shadeball.daemon.pipeline.timing import utc_ends
 from shadeball.daemon.progress import Progress, progress
+from shadeball.daemon.service.clocks import future_warning
 from shadeball.daemon.times import NEVER, iso
 from shadeball.drivers.files import FileError, find_files
+from shadeball.drivers.units import known_unit
 from shadeball.models.calibration import MICROVOLTS
 from shadeball.models.quality import PATIENCE
 
@@ -72,6 +74,7 @@ def run(args: argparse.Namespace) -> int:
         folder, also_in = config.data_dir, []
         if args.dry_run:
             # Into a scratch archive, so that files which overlap each other are counted as they would be.
+            station = replace(station, models=station.models[:1])  # only the sensors' alarms are wanted
             folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="shadeball-")))
             if (config.data_dir / FILE_NAME).exists():
                 also_in.append(resources.enter_context(Archive(config.data_dir)).store(station.name))
@@ -79,8 +82,7 @@ def run(args: argparse.Namespace) -> int:
         adopt_unless_in_use(archive, station)
         summary = _import(station, archive.store(station.name), also_in, files, args)
         try:
-            if not args.dry_run:
-                _note_alarms(current_results(archive, station).store, summary)
+            _note_alarms(current_results(archive, station).store, summary)
         finally:
             _report(summary, args)
     return max((failure.exit_status for failure in summary.failures), default=0)
@@ -140,11 +142,17 @@ def _warnings(station: Station, block: Block) -> list[str]:
     warnings = []
     if "dhi" in bound and station.dhi is None:
         warnings.append("its diffuse is stored, but not used until the configuration has a [station.dhi].")
+    for binding in bound.values():
+        if (stated := block.layout.units[binding.field].strip()) and not known_unit(stated):
+            warnings.append(
+                f'"{binding.field}" is in "{stated}" by its header, and is taken as {binding.unit}.'
+            )
+    if warning := future_warning(int(np.max(utc_ends(station, block)))):
+        warnings.append(warning)
     for name, channel in station.channels.items():
         if name not in bound:
-            warnings.append(
-                f'no column "{channel.field}" or "{name}", so nothing is scored. Name one with --{name}.'
-            )
+            wanted = '" or "'.join(dict.fromkeys([channel.field, name]))
+            warnings.append(f'no column "{wanted}", so nothing is scored. Name one with --{name}.')
         elif (
             bound[name].unit in MICROVOLTS
             and np.min(utc_ends(station, block)) <= channel.calibrations[0].start
@@ -184,6 +192,8 @@ def _report(summary: _Summary, args: argparse.Namespace) -> None:
         f"{'Dry run, nothing written: ' if args.dry_run else ''}{outcome.added} rows added, "
         f"{outcome.present} already there, {outcome.conflicting} conflicting, {summary.unreadable} unreadable"
     )
+    if summary.start <= summary.end:
+        print(f"  read {iso(summary.start)} to {iso(summary.end)}")
     for file, line, why in summary.lines:
         print(f"  {file}, line {line}: {why}")
     if summary.unreadable > len(summary.lines):

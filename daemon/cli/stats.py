@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 
 from shadeball.daemon.archive import Archive
 from shadeball.daemon.cli.options import add_config, add_json, add_period, period
@@ -9,6 +10,7 @@ from shadeball.daemon.cli.tables import ranking_table
 from shadeball.daemon.config import load
 from shadeball.daemon.pipeline.refresh import current_results
 from shadeball.daemon.pipeline.results import STEPS, WINDOWS, Results
+from shadeball.daemon.service.clocks import future_warning
 from shadeball.daemon.times import iso
 
 EXAMPLES = """
@@ -37,6 +39,9 @@ def run(args: argparse.Namespace) -> int:
     with Archive(config.data_dir) as archive:
         results = current_results(archive, station)
         start, end = results.window(args.window, *period(args, station))
+        span = results.span()
+        if span and args.window != "all" and (warning := future_warning(min(span[1], end))):
+            logging.getLogger(__name__).warning("%s: %s", station.name, warning)
         if args.json:
             print(json.dumps(results.ranking(args.step, start, end), indent=2))
         else:

@@ -13,8 +13,9 @@ from shadeball.daemon.config.settings import (
     Station,
     TimeCorrection,
 )
+from shadeball.daemon.errors import UsageError
 from shadeball.daemon.times import DAY, NEVER, parse_offset, period_end, seconds_of
-from shadeball.drivers.pakbus import Address
+from shadeball.drivers.pakbus import Address, SetupError
 from shadeball.drivers.units import UNITS, known_unit
 from shadeball.models.calibration import MICROVOLTS
 from shadeball.models.registry import Model
@@ -130,17 +131,18 @@ def _calibration(section: Section, start: int) -> Calibration:
 
 
 def _logger(section: Section) -> LoggerSettings:
-    address = Address(
-        url=section.value("url", logger_url),
-        baud=section.value("baud", as_baud, 9600),
-        pakbus_address=section.integer("pakbus_address", 1, 4094, 1),
-        security_code=section.integer("security_code", 0, 65535, 0),
-        router=section.integer("router", 1, 4094, 0) or None,
-        own_address=section.integer("own_address", 1, 4094, Address.own_address),
-        timeout=section.number("timeout_seconds", 0.01, 300, 0.0) or None,
-    )
-    if address.own_address in (address.pakbus_address, address.router):
-        raise section.error("own_address", f"{address.own_address} is taken by the logger or the router.")
+    try:
+        address = Address(
+            url=section.value("url", logger_url),
+            baud=section.value("baud", as_baud, 9600),
+            pakbus_address=section.integer("pakbus_address", 1, 4094, 1),
+            security_code=section.integer("security_code", 0, 65535, 0),
+            router=section.integer("router", 1, 4094, 0) or None,
+            own_address=section.integer("own_address", 1, 4094, Address.own_address),
+            timeout=section.number("timeout_seconds", 0.01, 300, 0.0) or None,
+        )
+    except SetupError as error:
+        raise UsageError(f"{section.name}: {error}") from None
     return LoggerSettings(
         address=address,
         table=section.text("table", "Solar"),

@@ -11,7 +11,7 @@ from typing import Any
 
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
-from urllib3.exceptions import HTTPError
+from urllib3.exceptions import HTTPError, ReadTimeoutError
 
 from shadeball.daemon.config.loading import reveal
 from shadeball.daemon.config.settings import InfluxSettings
@@ -19,6 +19,9 @@ from shadeball.daemon.influx.errors import NoDatabase, Refused, TooLarge, Undeli
 from shadeball.daemon.times import DAY, iso
 
 _ADVICE = {
+    **dict.fromkeys(
+        (301, 302, 303, 307, 308), "That is a redirection: give the final address as influxdb.url."
+    ),
     401: "Check influxdb.username, and the password or token.",
     403: "The user or token may not write to this database.",
     404: "Check influxdb.url, database and org.",
@@ -69,12 +72,13 @@ class Server:
     def write(self, lines: bytes) -> None:
         database = self.settings.database
         if self.major() == 1:
-            self._check(self._request("POST", "/write", lines, db=database, precision="s"))
+            reply = self._request("POST", "/write", lines, db=database, precision="s")
         else:
             org = self.settings.org
-            self._check(
-                self._request("POST", "/api/v2/write", lines, bucket=database, org=org, precision="s")
-            )
+            reply = self._request("POST", "/api/v2/write", lines, bucket=database, org=org, precision="s")
+        self._check(reply)
+        if reply.body.strip():
+            raise self._impostor(reply)
 
     def check_writable(self) -> None:
         """Writes nothing. A server checks the rights and the database before it looks at the points."""
@@ -117,9 +121,21 @@ class Server:
 
     def _influxql(self, statement: str) -> bool:
         reply = self._request("POST", "/query", b"", db=self.settings.database, q=statement)
-        if self._allowed(reply) and '"error"' in reply.body and "database not found" not in reply.body:
+        if not self._allowed(reply):
+            return False
+        if '"results"' not in reply.body:
+            raise self._impostor(reply)
+        if '"error"' in reply.body and "database not found" not in reply.body:
             raise Undeliverable(f"InfluxDB at {self.settings.url} failed: {self._safe(reply.body)}")
-        return reply.status < 300
+        return True
+
+    def _impostor(self, reply: _Reply) -> Undeliverable:
+        """A login or maintenance page says 200 too, and stores nothing."""
+        self._major = self.settings.version
+        return Undeliverable(
+            f"{self.settings.url} answered {reply.status}, but not as InfluxDB does: {self._safe(reply.body)} "
+            "Check influxdb.url, and any proxy or login page before it."
+        )
 
     def _allowed(self, reply: _Reply) -> bool:
         if reply.status in (400, 403, 404, 405, 501) or (reply.status == 401 and self.major() == 2):
@@ -149,6 +165,8 @@ class Server:
             cause = str(error.reason)
         except (HTTPError, OSError) as error:
             cause = getattr(error.__cause__, "strerror", None) or str(error)
+            if isinstance(error, ReadTimeoutError):
+                cause = f"it timed out after {self.settings.timeout_seconds:g} s"
         self._major = self.settings.version  # it may come back as another version
         raise Undeliverable(f"InfluxDB at {self.settings.url} cannot be reached: {self._safe(cause)}.")
 

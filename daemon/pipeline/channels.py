@@ -24,17 +24,22 @@ def configured_bindings(station: Station) -> tuple[Binding, ...]:
 
 def table_problems(station: Station, table: Table) -> str | None:
     """Where the configuration does not fit a logger's table, if anywhere."""
-    problems, units = [], {name: table.units.get(name, "") for name in table.columns}
+    wanted = {f"station.{name}.field": channel.field for name, channel in station.channels.items()}
+    if station.logger and station.logger.battery_field:
+        wanted["station.logger.battery_field"] = station.logger.battery_field
+    problems = []
+    if absent := {key: field for key, field in wanted.items() if not find_column(table.columns, field)}:
+        fields = '" or "'.join(absent.values())
+        problems.append(
+            f'table "{table.name}" has no field "{fields}". It has: {", ".join(table.columns)}. '
+            f"Set {' and '.join(absent)}{', or station.logger.table' if len(absent) > 1 else ''}."
+        )
     for name, channel in station.channels.items():
-        field = find_column(list(units), channel.field)
-        if field is None:
+        field = find_column(table.columns, channel.field)
+        stated = table.units.get(field or "", "")
+        if known_unit(stated) not in (None, channel.unit) and not channel.override_unit:
             problems.append(
-                f'table "{table.name}" has no field "{channel.field}". It has: {", ".join(units)}. '
-                f"Set station.{name}.field."
-            )
-        elif known_unit(units[field]) not in (None, channel.unit) and not channel.override_unit:
-            problems.append(
-                f'field "{field}" is in {units[field]} on the logger, but station.{name}.unit is '
+                f'field "{field}" is in {stated} on the logger, but station.{name}.unit is '
                 f'"{channel.unit}". Correct it or, if the logger\'s label is wrong, set override_unit = true.'
             )
     return " ".join(problems) or None

@@ -6,6 +6,8 @@ import sys
 import time
 from collections.abc import Callable
 
+from shadeball.daemon.times import DAY, iso
+
 _STEP_SECONDS = 2.0
 _SETTLE_SECONDS = 300.0
 _EARLIEST_PLAUSIBLE = 1_767_225_600  # 2026: no true clock is earlier than the software that reads it
@@ -42,6 +44,16 @@ class HostClock:
         if not (vouched_for or synchronised()):
             return "the host's clock is not synchronised (set trust_host_clock if it is right anyway)"
         return None
+
+
+def future_warning(newest: int) -> str | None:
+    """One stray stamp takes every rolling window with it."""
+    if not _EARLIEST_PLAUSIBLE < time.time() < newest - DAY:
+        return None
+    return (
+        f"the newest record is stamped {iso(newest)}, in the future, and the rolling windows end there. "
+        "Give it its true time, in the file or with a [[station.time_correction]]."
+    )
 
 
 def synchronised() -> bool:

@@ -1,6 +1,7 @@
 """What every run does first: take the archive for itself, check it, and bring its configuration to it."""
 
 import logging
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -13,6 +14,10 @@ from shadeball.daemon.pipeline.results import Results
 CHECKED_BYTES = 200_000_000
 """A larger archive is not checked at each start: reading, `backup` and `doctor` find its damage."""
 
+# Alarms that nothing else would end, once their part has left the configuration.
+_OF_A_LOGGER = ("link", "setup", "clock", "battery", "stale", "future", "disk")
+_OF_INFLUXDB = ("influxdb", "backlog", "influxdb_outdated")
+
 log = logging.getLogger(__name__)
 
 
@@ -24,7 +29,10 @@ def own_archive(config: Config, stations: Sequence[Station]) -> Iterator[Archive
         if strangers := set(archive.station_names()) - {station.name for station in config.stations}:
             log.warning("the archive also holds %s, which the configuration does not name", sorted(strangers))
         for station in stations:
-            adopt(station, archive.store(station.name))
+            store = archive.store(station.name)
+            adopt(station, store)
+            for kind in (() if station.logger else _OF_A_LOGGER) + (() if config.influxdb else _OF_INFLUXDB):
+                store.alarms.set(kind, None, time.time())
         yield archive
 
 

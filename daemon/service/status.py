@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from shadeball.daemon.archive import Store
+from shadeball.daemon.archive.health import Health
 from shadeball.daemon.archive.lock import daemon_running
 from shadeball.daemon.archive.raw import StoredGap
 from shadeball.daemon.config import Config, Station
@@ -53,7 +54,7 @@ def alarm_as_json(alarm: Episode) -> dict[str, Any]:
 
 def status_of(config: Config, station: Station, store: Store, now: float) -> Status:
     with store.reading():
-        health, newest = store.health.latest(), store.days.newest()
+        health, newest = store.health.latest() if station.logger else None, store.days.newest()
         last = newest.last if newest else None
         clock_error = health.clock_error if health else None
         age = data_age(station, store, now, clock_error) if station.logger else None
@@ -63,19 +64,10 @@ def status_of(config: Config, station: Station, store: Store, now: float) -> Sta
             interval = float(load_readings(station, store, last - 1, last).interval.max(initial=0))
             if message := stale_message(config.alarms, station, age, interval):
                 alarms.append(Episode("stale", last, None, message))
-        link = (
-            "none"
-            if not station.logger
-            else "unknown"
-            if not health
-            else "down"
-            if health.link_error
-            else "up"
-        )
         return Status(
             station=station.name,
             daemon_running=daemon_running(config.data_dir),
-            link=link,
+            link=_link(health) if station.logger else "none",
             link_error=health.link_error if health else None,
             last_poll=health.time if health else None,
             newest_record=last,
@@ -90,6 +82,12 @@ def status_of(config: Config, station: Station, store: Store, now: float) -> Sta
             gaps=tuple(gap.in_utc(station.utc_offset) for gap in store.raw.gaps()),
             alarms=tuple(alarms),
         )
+
+
+def _link(health: Health | None) -> str:
+    if health is None:
+        return "unknown"
+    return "down" if health.link_error else "up"
 
 
 def _with_times(values: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from shadeball.drivers.files.shapes import Cells, Mask, text_of, texts
 from shadeball.drivers.files.time_columns import TimeColumns, find_time_columns
 from shadeball.drivers.records import NO_NUMBER, Records
 
+_ZONE_NAMES = ("tz", "zone", "timezone", "time_zone", "utc_offset")
 _RECORD_NAMES = ("record", "recnbr")
 
 
@@ -106,14 +107,21 @@ class RowReader:
             self._order = settle_order(self._samples(), self._options.date_order, self._document.warn)
             stamps = time.read(grid, self._order)
         if not grid.header.from_logger:
-            self._check_times(stamps, grid.header.names[next(iter(time.places.values()))])
+            self._check_times(stamps, time, grid.header.names)
         return stamps
 
-    def _check_times(self, stamps: Stamps, name: str) -> None:
-        warn = self._document.warn
-        if "utc" in folded(name) and (stamps.dated & ~stamps.utc).any():
+    def _check_times(self, stamps: Stamps, time: TimeColumns, names: tuple[str, ...]) -> None:
+        warn, name = self._document.warn, names[next(iter(time.places.values()))]
+        zoned = "utc" in folded(name) or any(bare(other) in _ZONE_NAMES for other in names)
+        if zoned and (stamps.dated & ~stamps.utc).any():
             warn(f"{quoted(name)} states no offset, so it is on the logger's clock, or on --utc-offset.")
+        if "start" in folded(name) or "begin" in folded(name):
+            warn(f"without --label start, {quoted(name)} is taken as the end of each interval.")
         days = stamps.day[stamps.dated]
+        if "hour" in time.places and "minute" not in time.places:
+            hours = stamps.times[stamps.dated]
+            if 2 * np.count_nonzero(hours[1:] == hours[:-1]) >= max(len(hours), 1):
+                raise FileError('has several rows an hour, but no column "minute". Give it that name.')
         if len(days) > 1 and not stamps.clock[stamps.dated].any():
             if 3 * len(np.unique(days)) <= len(days):
                 raise FileError(

@@ -1,6 +1,6 @@
 """Which columns hold a row's time, and the times that they make together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from shadeball.drivers.files.grid import Grid
 from shadeball.drivers.files.header import is_time_name
 from shadeball.drivers.files.names import bare, find_column
 from shadeball.drivers.files.numbers import plain_numbers, whole_numbers
-from shadeball.drivers.files.shapes import Integers, Mask, text_of
+from shadeball.drivers.files.shapes import Cells, Integers, Mask, text_of
 from shadeball.drivers.records import SECOND
 
 _SAMPLE_ROWS = 200
@@ -29,16 +29,17 @@ _PART_NAMES = {
     "day": ("day", "gun"),
     "day_of_year": ("day_of_year", "doy", "jday", "julian_day", "day_rtm"),
     "hhmm": ("hhmm", "hour_minute", "hour_minute_rtm"),
-    "hour": ("hour", "saat"),
-    "minute": ("minute", "dakika"),
-    "seconds": ("seconds", "second", "saniye", "seconds_rtm"),
+    "hour": ("hour", "hr", "hh", "saat"),
+    "minute": ("minute", "minutes", "min", "mins", "dakika"),
+    "seconds": ("seconds", "second", "sec", "saniye", "seconds_rtm"),
 }
+_HALF_DAYS = (b"AM", b"PM")
 _CLOCK_PARTS = ("hhmm", "hour", "minute", "seconds")
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """places: of `date` (perhaps with a time), of `clock`, and of the parts in `_PART_NAMES`, as needed.
+    """places: of `date` (perhaps with a time), `clock`, `half_day` and the parts in `_PART_NAMES`, as needed.
 
     numeric: the date is written as a number.
     """
@@ -51,6 +52,14 @@ class TimeColumns:
 
     def read(self, grid: Grid, order: str) -> Stamps:
         """Rows that are not `dated` have no time."""
+        stamps = self._as_written(grid, order)
+        if "half_day" in self.places:
+            half = _half_days(grid, self.places["half_day"])
+            stamps.dated &= np.isin(half, _HALF_DAYS) & (stamps.clock < DAY * 13 // 24)
+            stamps.clock = stamps.clock % (DAY // 2) + (half == b"PM") * (DAY // 2)
+        return stamps
+
+    def _as_written(self, grid: Grid, order: str) -> Stamps:
         if "date" in self.places:
             stamps = parse_stamps(grid.column(self.places["date"]), order, self.numeric)
         else:
@@ -95,7 +104,22 @@ class TimeColumns:
 def find_time_columns(grid: Grid, given: str | None) -> TimeColumns:
     """By the option, or else by what the cells hold; where several would do, by their names."""
     sample = grid.take(slice(None, None, len(grid) // _SAMPLE_ROWS + 1))
-    names = grid.header.names
+    found = _date_and_clock(sample, given)
+    after = max(found.places.values()) + 1
+    if after < len(grid.header.names) and 2 * np.isin(_half_days(sample, after), _HALF_DAYS).sum() > len(
+        sample
+    ):
+        return replace(found, places=found.places | {"half_day": after})
+    return found
+
+
+def _half_days(grid: Grid, column: int) -> Cells:
+    """AM and PM have a column of their own where a spreadsheet has split the times at their spaces."""
+    return np.strings.upper(np.strings.strip(grid.column(column), b'" '))
+
+
+def _date_and_clock(sample: Grid, given: str | None) -> TimeColumns:
+    names = sample.header.names
     parts = {
         part: place
         for part, spellings in _PART_NAMES.items()
@@ -104,7 +128,7 @@ def find_time_columns(grid: Grid, given: str | None) -> TimeColumns:
     }
     if given:
         return _given_columns(sample, given, parts)
-    if grid.header.from_logger and bare(names[0]) in _MAIN_NAMES[:2]:
+    if sample.header.from_logger and bare(names[0]) in _MAIN_NAMES[:2]:
         return TimeColumns({"date": 0}, _kind(sample, 0, numeric=False) is None)
     for numeric in (False, True):
         places = [place for place, name in enumerate(names) if not numeric or is_time_name(name)]

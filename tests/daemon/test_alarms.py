@@ -4,7 +4,7 @@ from shadeball.simulators import CR800, serve_tcp
 from support.archives import sample
 from support.daemons import caught_up, configured, once, open_alarms
 from support.endpoint import Endpoint
-from support.influxd import wait_until
+from support.influxd import free_port, wait_until
 from support.loggers import GOLDEN_OFFSET, recording_of, sample_logger
 from support.station import toml_table
 
@@ -84,3 +84,11 @@ def test_a_loggers_nan_is_missing_and_never_calibrated(folder):
     row = folder.export()[143]
     assert [row[name] for name in ("ghi_raw", "ghi", "kt", "dhi_erbs", "scored")] == ["", "", "", "", "0"]
     assert float(row["dhi"]) > 0
+
+
+def test_alarms_end_when_their_part_leaves_the_configuration(folder):
+    with serve_tcp(sample_logger(preload=50)) as server:
+        once(configured(folder, server, toml_table("[influxdb]", {"url": f"http://127.0.0.1:{free_port()}"})))
+    assert open_alarms(folder) == {"clock", "influxdb", "backlog"}
+    once(folder.configure())
+    assert open_alarms(folder) == set()

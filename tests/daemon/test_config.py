@@ -73,6 +73,7 @@ def test_calibrations_are_sorted_and_begin_at_the_loggers_midnight():
         ("37.17", "37,17", ["line 5", "decimal point"]),
         ("37.17", "nan", ["station.latitude", "must be a number"]),
         ('"+03:00"', '"Europe/Istanbul"', ["station.utc_offset", "fixed offset"]),
+        ("baud = 9600", "pakbus_address = 4088", ["station.logger", "own_address"]),
         ("9600", "9000", ["station.logger.baud", "9600"]),
         ("tcp://127.0.0.1:6785", "http://logger", ["station.logger.url", "tcp://HOST:PORT"]),
         ('unit = "mV"', 'unit = "mA"', ["station.ghi.unit", "mV"]),

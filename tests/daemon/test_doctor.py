@@ -35,6 +35,7 @@ def test_a_sound_station_passes_every_step_and_nothing_changes(folder, influxd):
         ({"url": "/dev/serial/by-id/absent"}, {}, "port", "Plug the adapter in"),
         ({"pakbus_address": 9}, {}, "address", "pakbus_address = 1"),
         ({"security_code": 1}, {}, "security code", "security_code"),
+        ({"battery_field": "Cell"}, {}, "fields", "station.logger.battery_field"),
         ({"table": "Sun"}, {}, "table", "Solar"),
         ({}, {"ghi": GHI | {"field": "G"}}, "fields", "Global_mV_Avg"),
         ({}, {"ghi": GHI | {"sensitivity": 0.512}}, "readings", "ghi_impossible"),

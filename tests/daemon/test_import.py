@@ -126,4 +126,15 @@ def test_an_import_that_died_before_computing_is_finished_by_the_next_command(st
 
 def test_history_on_the_wrong_clock_is_warned_of(station):
     sample().tz_localize(None).to_csv(station.path / "utc.csv")
-    assert "station.utc_offset" in station.run("import", "utc.csv").stderr
+    assert "station.utc_offset" in station.run("import", "utc.csv", "--dry-run").stderr
+
+
+def test_a_stamp_in_the_future_is_warned_of_wherever_it_matters(station):
+    write(station, "a.csv", [HEADER, *LINES[:9], LINES[9].replace("2019", "2219")])
+    assert "2219-02-01T07:50:00Z, in the future" in station.run("import", "a.csv").stderr
+    assert "in the future" in station.run("stats", "--window", "24h").stderr
+
+
+def test_tens_of_microvolts_are_a_unit(station):
+    station.run("import", write(station, "a.dat", [TOA5.format(unit="Vx10^-5")]), "--unit", "10uV")
+    assert float(station.export()[0]["ghi"]) == 5

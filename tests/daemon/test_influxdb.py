@@ -36,7 +36,7 @@ def test_nothing_is_lost_while_the_server_is_down(folder, influxd):
     assert (influxd.count("irradiance", "zenith"), folder.status()["backlog"]) == (ROWS, 0)
 
 
-@pytest.mark.parametrize("status", [400, 401, 403, 404, 413, 429, 500, 503])
+@pytest.mark.parametrize("status", [200, 400, 401, 403, 404, 413, 429, 500, 503])
 def test_a_server_that_refuses_everything_costs_no_point(folder, influxd, status):
     with Endpoint(on_writes((status, {}, b"no")), behind=influxd.url) as proxy:
         assert f"answered {status}" in filled(folder, proxy.url).run("run", "--once", status=1).stderr

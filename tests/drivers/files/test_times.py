@@ -161,3 +161,21 @@ def test_few_or_irregular_rows(tmp_path, seconds, expected):
 
 def test_a_given_interval_holds(tmp_path):
     assert intervals(tmp_path, [0, 600], interval=60) == [60, 60]
+
+
+def test_minutes_may_be_called_min_and_are_never_left_out(tmp_path):
+    rows = "2016,6,21,10,0,1,1\n2016,6,21,10,10,2,1\n"
+    assert read(tmp_path, "year,month,day,hour,min,ghi,dhi\n" + rows).times[1] == "2016-06-21T10:10:00"
+    with pytest.raises(FileError, match='no column "minute"'):
+        read(tmp_path, "year,month,day,hour,m,ghi,dhi\n" + rows)
+
+
+def test_am_and_pm_may_have_a_column_of_their_own(tmp_path):
+    clocks = ["12:30,AM", "11:30,am", "12:30,PM", "1:30,PM"]
+    result = read(tmp_path, "Date,Time,AM/PM,ghi,dhi\n" + "".join(f"2016-06-21,{c},1,1\n" for c in clocks))
+    assert [time[11:16] for time in result.times] == ["00:30", "11:30", "12:30", "13:30"]
+
+
+@pytest.mark.parametrize(("names", "option"), [("interval_start,x", "--label"), ("time,tz", "--utc-offset")])
+def test_a_header_that_hints_at_another_meaning_of_the_times_is_warned_of(tmp_path, names, option):
+    assert option in read(tmp_path, f"{names},ghi,dhi\n2016-06-21 10:00,+03:00,1,1\n").warnings
