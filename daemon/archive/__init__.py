@@ -1,5 +1,7 @@
 """The archive: one SQLite file that holds every station's raw records, and what is derived from them."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -44,6 +46,7 @@ class Archive:
                 f"there is no archive at {self.path} yet. `shadeball run` or `import` makes it."
             )
         self.database = Database(self.path, create)
+        self._opened = self.path.stat()
         if create:
             self.database.use_log()
 
@@ -55,6 +58,15 @@ class Archive:
 
     def close(self) -> None:
         self.database.close()
+
+    def require_in_place(self) -> None:
+        """What is written to a file that has been deleted or replaced is lost when it is closed."""
+        with suppress(FileNotFoundError):
+            if os.path.samestat(self._opened, self.path.stat()):
+                return
+        raise ArchiveError(
+            f"archive {self.path} was removed or replaced while in use. Start the daemon again."
+        )
 
     def station_names(self) -> list[str]:
         return [name for (name,) in self.database.all("SELECT name FROM station ORDER BY name")]

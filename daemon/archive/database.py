@@ -48,7 +48,7 @@ class Database:
         with self._explained():
             self._connection = self._connect(create)
         try:
-            self._prepare()
+            self._prepare(create)
         except BaseException:
             self.close()
             raise
@@ -150,9 +150,11 @@ class Database:
             raise
         return connection
 
-    def _prepare(self) -> None:
+    def _prepare(self, create: bool) -> None:
         with self.reading():
             version = self._version()
+        if not version and not create:
+            raise ArchiveError(f"archive {self.path} is empty. Restore a backup, or let `run` start it anew.")
         if version < FORMAT_VERSION:
             self.use_log()
             with self.writing(synced=True):

@@ -97,12 +97,14 @@ class DayStore:
         sql = "UPDATE day SET revision = revision + 1, stale_from = ? WHERE station = ?"
         self._db.all(sql, -NEVER, self._station)
 
-    def widen_touched(self, days: int) -> None:
-        """InfluxDB may hold points up to `days` away from each day that was sent."""
+    def erase_around_sent(self, days: int) -> None:
+        """InfluxDB may hold points up to `days` away from each day that was sent, in days with no records."""
         touched = {entry.day for entry in self.where("touched")}
         for day in {day + step for day in touched for step in range(-days, days + 1)} - touched:
             self.mark_stale(day)
             self._db.all("UPDATE day SET touched = 1 WHERE station = ? AND day = ?", self._station, day)
+        for entry in self.where("touched AND records = 0"):
+            self.outdate(entry.day)
 
     def outdate(self, day: int, since: int = -NEVER) -> None:
         """What InfluxDB holds of `day` from the time `since` on is wrong, or may be."""
@@ -160,19 +162,21 @@ class DayStore:
         self._db.all("UPDATE station SET basis = ? WHERE id = ?", basis, self._station)
 
     def unexported(self, settings: str) -> list[DayEntry]:
-        """Finished days whose files are missing or out of date, and days that have lost their records."""
+        """Finished days whose files are missing or out of date, and days that are finished no more."""
         stale = self.first_stale()
         return self.where(
-            "(closed OR records = 0) AND exported IS NOT ? AND day < ? ORDER BY day",
+            "(closed OR records = 0 OR exported = '') AND exported IS NOT ? AND day < ? ORDER BY day",
             *(settings, stale.day if stale else NEVER),
         )
 
     def mark_exported(self, entry: DayEntry, settings: str) -> None:
         sql = "UPDATE day SET exported = ? WHERE station = ? AND day = ? AND revision = ?"
-        self._db.all(sql, settings, self._station, entry.day, entry.revision)
+        mark = settings if entry.closed or not entry.records else None
+        self._db.all(sql, mark, self._station, entry.day, entry.revision)
 
     def forget_export(self, day: int) -> None:
-        self._db.all("UPDATE day SET exported = NULL WHERE station = ? AND day = ?", self._station, day)
+        sql = "UPDATE day SET exported = '' WHERE station = ? AND day = ? AND exported IS NOT NULL"
+        self._db.all(sql, self._station, day)
 
 
 def _first(entries: list[DayEntry]) -> DayEntry | None:

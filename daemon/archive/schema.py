@@ -51,7 +51,7 @@ CREATE TABLE day (
     sent_records INTEGER NOT NULL DEFAULT 0,
     touched INTEGER NOT NULL DEFAULT 0,   -- InfluxDB may hold points of this day
     erase INTEGER NOT NULL DEFAULT 0,     -- ... and those after sent_through are out of date
-    exported TEXT,                        -- the export settings that its files are current under
+    exported TEXT,                        -- the export settings that its files are current under, or empty
     PRIMARY KEY (station, day)
 ) WITHOUT ROWID;
 CREATE INDEX day_stale ON day (station, day) WHERE stale_from IS NOT NULL;

@@ -59,7 +59,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _writer(chosen: str | None, output: Path | None, decimal_comma: bool) -> Writer:
-    name = chosen or _FORMAT_OF_SUFFIX.get(output.suffix.lower() if output else "", "csv")
+    suffix = output.suffix.lower() if output else ""
+    if suffix in (".xlsx", ".xls", ".gz", ".zip"):
+        raise UsageError(f"export writes no {suffix} file. End --output in .csv, .dat or .parquet.")
+    name = chosen or _FORMAT_OF_SUFFIX.get(suffix, "csv")
     if name == "csv":
         return lambda file, _station, _step, rows: file.writelines(_csv_parts(rows, decimal_comma))
     if decimal_comma:

@@ -7,10 +7,12 @@ always be run again.
 import argparse
 import json
 import logging
+import math
+import re
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -29,7 +31,7 @@ from shadeball.daemon.pipeline.timing import utc_ends
 from shadeball.daemon.progress import Progress, progress
 from shadeball.daemon.service.clocks import future_warning
 from shadeball.daemon.times import NEVER, iso
-from shadeball.drivers.files import FileError, find_files
+from shadeball.drivers.files import FileError, find_column, find_files
 from shadeball.drivers.units import known_unit
 from shadeball.models.calibration import MICROVOLTS
 from shadeball.models.quality import PATIENCE
@@ -40,6 +42,7 @@ EXAMPLES = """
   shadeball import 2012.xlsx --ghi Global --dhi Diffuse --unit W/m2 --label start --date-order dmy"""
 
 _LISTED_LINES = 20
+_DIGESTS = re.compile(r"_\d{4}-\d\d-\d\d_(hourly|summary)\.csv$")  # beside the nightly files of records
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     config = load(args.config)
     station = config.station(args.station)
     try:
-        files = find_files(args.files)
+        files = [p for p in find_files(args.files) if p in args.files or not _DIGESTS.search(p.name)]
     except FileError as error:
         raise Failure(str(error)) from None
     with ExitStack() as resources:
@@ -93,6 +96,8 @@ def _import(
 ) -> _Summary:
     summary, options = _Summary(), file_options(args)
     skipped: list[Failure] = []
+    if len(files) > 1:  # or an hourly table would shut out the minutes of the same time
+        files = sorted(files, key=lambda path: _first_step(station, path, options))
     with progress("reading", "B", sum(path.stat().st_size for path in files)) as bar:
         for path in files:
             try:
@@ -110,6 +115,14 @@ def _import(
     return summary
 
 
+def _first_step(station: Station, path: Path, options: FileOptions) -> float:
+    with suppress(Failure):  # it is told when the file's turn comes
+        for block, _ in read_blocks(station, path, options):
+            if block is not None and block.layout.interval:
+                return block.layout.interval
+    return math.inf
+
+
 def _import_file(
     station: Station,
     store: Store,
@@ -119,7 +132,7 @@ def _import_file(
     summary: _Summary,
     bar: Progress,
 ) -> None:
-    size, done = path.stat().st_size, 0.0
+    size, done, before = path.stat().st_size, 0.0, summary.outcome.conflicting
     for block, chunk in read_blocks(station, path, options):
         if block is not None:
             summary.outcome += add_imported(station, store, block, also_in)
@@ -135,6 +148,8 @@ def _import_file(
         summary.lines += [(str(path), line, why) for line, why in chunk.unreadable[:room]]
         bar.advance((chunk.progress - done) * size)
         done = chunk.progress
+    if count := summary.outcome.conflicting - before:
+        summary.warnings[f"{path}: for {count} rows the archive has other readings, or another step."] = None
 
 
 def _warnings(station: Station, block: Block) -> list[str]:
@@ -153,6 +168,8 @@ def _warnings(station: Station, block: Block) -> list[str]:
         if name not in bound:
             wanted = '" or "'.join(dict.fromkeys([channel.field, name]))
             warnings.append(f'no column "{wanted}", so nothing is scored. Name one with --{name}.')
+        elif bound[name].unit != channel.unit and find_column([bound[name].field], channel.field):
+            warnings.append(f'"{bound[name].field}" is taken as {bound[name].unit}, not as {channel.unit}.')
         elif (
             bound[name].unit in MICROVOLTS
             and np.min(utc_ends(station, block)) <= channel.calibrations[0].start

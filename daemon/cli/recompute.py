@@ -11,7 +11,7 @@ from shadeball.daemon.archive.lock import daemon_running
 from shadeball.daemon.cli.options import add_config, add_period, period
 from shadeball.daemon.cli.run import run_one_pass
 from shadeball.daemon.config import load
-from shadeball.daemon.pipeline.refresh import adopt_unless_in_use, current_results
+from shadeball.daemon.pipeline.refresh import adopt_unless_in_use, changed_settings, current_results
 
 EXAMPLES = """
   shadeball recompute
@@ -31,13 +31,15 @@ def run(args: argparse.Namespace) -> int:
             start, end = period(args, station)
             first, last = station.day_holding(start + 1), station.day_holding(end)
             store = archive.store(station.name)
+            everything = bool(changed_settings(station, store))
             adopt_unless_in_use(archive, station)
             with store.writing(synced=True):
                 for entry in store.days.between(first, last):
                     store.days.mark_stale(entry.day)
                     store.days.forget_export(entry.day)
                 store.outbox.resend(first, last)
-            days = current_results(archive, station).day_numbers(start, end)
+            results = current_results(archive, station)
+            days = results.day_numbers() if everything else results.day_numbers(start, end)
             print(f"{station.name}: recomputed {len(days)} days")
     if daemon_running(config.data_dir):
         print("The running daemon now updates InfluxDB and the exports.")

@@ -15,7 +15,7 @@ from shadeball.daemon.cli.file_options import add_file_options, file_options
 from shadeball.daemon.cli.options import add_config, argument_type
 from shadeball.daemon.config import Station, load
 from shadeball.daemon.config.loading import host_and_port
-from shadeball.daemon.config.section import as_number
+from shadeball.daemon.config.section import as_number, as_whole
 from shadeball.daemon.errors import Failure, UsageError
 from shadeball.daemon.pipeline.replay import recording_for
 from shadeball.daemon.sample import RECORDING, sample_config
@@ -142,9 +142,4 @@ def _speed(text: str) -> float:
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not (text.isdecimal() and low <= int(text) <= high):
-            raise ValueError(f"must be a whole number from {low} to {high}")
-        return int(text)
-
-    return argument_type(convert)
+    return argument_type(lambda text: as_whole(text, low, high))

@@ -17,6 +17,8 @@ EXAMPLES = """
   shadeball stats --window 7d
   shadeball stats --step hour --from 2016-06-01 --to 2016-06-30 --json"""
 
+_SET_UP_ALARMS = ("channels_swapped", "out_of_step", "kt_too_high", "kt_too_low")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
@@ -39,9 +41,8 @@ def run(args: argparse.Namespace) -> int:
     with Archive(config.data_dir) as archive:
         results = current_results(archive, station)
         start, end = results.window(args.window, *period(args, station))
-        span = results.span()
-        if span and args.window != "all" and (warning := future_warning(min(span[1], end))):
-            logging.getLogger(__name__).warning("%s: %s", station.name, warning)
+        for warning in _doubts(results, start, end, rolling=args.window != "all"):
+            logging.getLogger(__name__).warning("%s: the ranking is in doubt: %s", station.name, warning)
         if args.json:
             print(json.dumps(results.ranking(args.step, start, end), indent=2))
         else:
@@ -49,10 +50,21 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _doubts(results: Results, start: int, end: int, rolling: bool) -> list[str]:
+    """What flags no row, and still spoils a ranking."""
+    alarms = {a.kind: a for a in results.store.alarms.between(start, end) if a.kind in _SET_UP_ALARMS}
+    doubts = [f"alarm {a.kind} from {iso(a.start)}: {a.message}" for a in alarms.values()]
+    span = results.span()
+    future = future_warning(min(span[1], end)) if span and rolling else None
+    return [*doubts, future] if future else doubts
+
+
 def describe_ranking(results: Results, step: str, start: int, end: int) -> str:
     station, span = results.station, results.span()
     ranking = results.ranking(step, start, end)
-    if span is None or not any(scores["n"] for scores in ranking.values()):
+    if span is None:
+        return f"{station.name}: the archive has no records yet."
+    if not any(scores["n"] for scores in ranking.values()):
         reason = (
             "it has no [station.dhi]" if station.dhi is None else "the period has no sound daylight readings"
         )

@@ -53,7 +53,7 @@ def _describe(status: Status, changed: list[str], history: list[Episode], influx
         lines.append(
             ("newest record", f"{iso(status.newest_record)}, age {duration(status.age_seconds or 0)}")
         )
-    lines.append(("records", str(status.records)))
+    lines.append(("records", f"{status.records}{' computed so far' if status.days_to_compute > 1 else ''}"))
     if status.clock_error_seconds is not None:
         lines.append(("clock error", duration(status.clock_error_seconds)))
     if status.battery_volts is not None:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Collection
 from datetime import date
 from pathlib import Path
@@ -73,10 +74,7 @@ class Section:
         return self.value(key, lambda value: within(as_number(value), low, high), default)
 
     def integer(self, key: str, low: int, high: int, default: int = _REQUIRED) -> int:
-        number = self.number(key, low, high, default)
-        if number != int(number):
-            raise self.error(key, f"must be a whole number, such as {round(number)}.")
-        return int(number)
+        return self.value(key, lambda value: as_whole(value, low, high), default)
 
     def flag(self, key: str, default: bool) -> bool:
         return self.value(key, _as_flag, default)
@@ -108,6 +106,12 @@ def as_number(value: object) -> float:
     if not math.isfinite(number):
         raise ValueError("must be a number, with a decimal point and no unit, such as 5.12")
     return number
+
+
+def as_whole(value: object, low: int, high: int) -> int:
+    if not re.fullmatch(r"[-+]?\d{1,30}(\.0*)?", str(value).strip()):
+        raise ValueError("must be a whole number, with no unit")
+    return int(within(float(str(value)), low, high))
 
 
 def as_list(value: object) -> list[Any]:

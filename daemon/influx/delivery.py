@@ -1,7 +1,6 @@
 """Brings InfluxDB up to the archive, and records how far it got."""
 
 import logging
-import queue
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +9,7 @@ from functools import partial
 from itertools import chain
 
 from shadeball.daemon.archive.days import DayEntry
+from shadeball.daemon.influx.background import in_background
 from shadeball.daemon.influx.errors import NoDatabase, Undeliverable
 from shadeball.daemon.influx.points import DERIVED_MEASUREMENTS, day_points, health_points, probe_point
 from shadeball.daemon.influx.sending import Rejection, send
@@ -69,7 +69,7 @@ class Delivery:
             if request is None or self._stop.is_set():
                 break
             probe = probe_point(station, time.time())
-            waiting = request, _in_background(partial(send, self._server, request.lines, probe))
+            waiting = request, in_background(partial(send, self._server, request.lines, probe))
         return waiting is not None or bool(days)
 
     def _day(self, results: Results, entry: DayEntry) -> Iterator[_Request]:
@@ -119,24 +119,3 @@ class Delivery:
         if count := sum(rejection.count for rejection in rejections):
             self.rejected += count
             log.warning("%s: %d points set aside. %s", results.station.name, count, rejections[0].reason)
-
-
-def _in_background(work: Callable[[], list[Rejection]]) -> Callable[[], list[Rejection]]:
-    """Starts `work`, whose every request has a deadline, and returns the way to its result."""
-    outcome: queue.SimpleQueue[list[Rejection] | Exception] = queue.SimpleQueue()
-
-    def run() -> None:
-        try:
-            outcome.put(work())
-        except Exception as error:
-            outcome.put(error)
-
-    def result() -> list[Rejection]:
-        found = outcome.get()
-        if isinstance(found, Exception):
-            raise found
-        return found
-
-    # Not an executor's thread, which would hold up the exit for as long as a slow server takes.
-    threading.Thread(target=run, name="influxdb-request", daemon=True).start()
-    return result

@@ -3,10 +3,11 @@
 import json
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
+from functools import partial
 from typing import Any
 
 from influxdb_client.client.influxdb_client import InfluxDBClient
@@ -15,6 +16,7 @@ from urllib3.exceptions import HTTPError, ReadTimeoutError
 
 from shadeball.daemon.config.loading import reveal
 from shadeball.daemon.config.settings import InfluxSettings
+from shadeball.daemon.influx.background import in_background
 from shadeball.daemon.influx.errors import NoDatabase, Refused, TooLarge, Undeliverable
 from shadeball.daemon.times import DAY, iso
 
@@ -133,7 +135,7 @@ class Server:
         """A login or maintenance page says 200 too, and stores nothing."""
         self._major = self.settings.version
         return Undeliverable(
-            f"{self.settings.url} answered {reply.status}, but not as InfluxDB does: {self._safe(reply.body)} "
+            f"{self.settings.url} answered {reply.status}, not as InfluxDB does: {self._safe(reply.body)} "
             "Check influxdb.url, and any proxy or login page before it."
         )
 
@@ -144,6 +146,20 @@ class Server:
         return True
 
     def _request(self, method: str, path: str, body: object = None, **query: str | None) -> _Reply:
+        seconds = self.settings.timeout_seconds
+        try:
+            # The client's own timeout is for each read, and a trickle of bytes would never reach it.
+            return in_background(partial(self._exchange, method, path, body, query), 2 * seconds)()
+        except ApiException as error:
+            cause = str(error.reason)
+        except (ReadTimeoutError, TimeoutError):
+            cause = f"it timed out after {seconds:g} s"
+        except (HTTPError, OSError) as error:
+            cause = getattr(error.__cause__, "strerror", None) or str(error)
+        self._major = self.settings.version  # it may come back as another version
+        raise Undeliverable(f"InfluxDB at {self.settings.url} cannot be reached: {self._safe(cause)}.")
+
+    def _exchange(self, method: str, path: str, body: object, query: Mapping[str, str | None]) -> _Reply:
         kind = "application/json" if isinstance(body, dict) else "text/plain; charset=utf-8"
         try:
             response = self._client.api_client.call_api(
@@ -155,20 +171,12 @@ class Server:
                 _preload_content=False,
                 _return_http_data_only=True,
             )
-            return _Reply(response.status, response.headers, response.data.decode(errors="replace"))
         except ApiException as error:
-            if error.status:
-                text = (
-                    error.body.decode(errors="replace") if isinstance(error.body, bytes) else str(error.body)
-                )
-                return _Reply(error.status, error.headers or {}, text)
-            cause = str(error.reason)
-        except (HTTPError, OSError) as error:
-            cause = getattr(error.__cause__, "strerror", None) or str(error)
-            if isinstance(error, ReadTimeoutError):
-                cause = f"it timed out after {self.settings.timeout_seconds:g} s"
-        self._major = self.settings.version  # it may come back as another version
-        raise Undeliverable(f"InfluxDB at {self.settings.url} cannot be reached: {self._safe(cause)}.")
+            if not error.status:
+                raise
+            text = error.body.decode(errors="replace") if isinstance(error.body, bytes) else str(error.body)
+            return _Reply(error.status, error.headers or {}, text)
+        return _Reply(response.status, response.headers, response.data.decode(errors="replace"))
 
     def _check(self, reply: _Reply) -> None:
         if reply.status < 300:

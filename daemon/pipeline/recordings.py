@@ -71,8 +71,10 @@ def _binding(
         raise NoSuchColumn(f'no column "{wanted}". It has: {", ".join(columns)}. Name one with --{name}.')
     if not is_numeric(records.columns[column]):
         raise UsageError(f'column "{column}" holds no numbers. Name the right one with --{name}.')
-    expected = channel.unit if channel and column == configured else None
     stated = "" if channel and channel.override_unit else records.units.get(column, "").strip()
+    # A bare ghi or dhi is in W/m2, even where the logger has a field of that name in millivolts.
+    bare = not records.units.get(column) and find_column([column], name)
+    expected = channel.unit if channel and column == configured and not bare else None
     unit = _unit(name, column, stated, unit, expected)
     if unit in MICROVOLTS and channel and not channel.calibrations:
         raise UsageError(

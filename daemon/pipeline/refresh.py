@@ -18,11 +18,13 @@ from shadeball.daemon.pipeline.results import Results
 from shadeball.daemon.pipeline.timing import possible_days
 from shadeball.daemon.pipeline.totals import totals_of
 from shadeball.daemon.progress import progress
-from shadeball.daemon.times import NEVER
+from shadeball.daemon.times import NEVER, date_of
 from shadeball.models import adaptive, quality
 
 METHOD = 1
 """Raise it when a release changes any derived value: archives then recompute themselves."""
+
+_MOST_SETBACKS = 10
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +66,7 @@ def adopt(station: Station, store: Store) -> None:
         store.days.mark_all_stale()
         store.days.drop_hours()
         if "time settings" in changed:
-            store.days.widen_touched(2)  # a new utc_offset moves the days' bounds by up to 26 hours
+            store.days.erase_around_sent(2)  # a new utc_offset moves the days' bounds by up to 26 hours
             for day in {day for source in store.raw.source_days() for day in possible_days(station, source)}:
                 store.days.mark_stale(day)
     if changed and store.days.first_stale():
@@ -134,13 +136,21 @@ def refresh_one(results: Results) -> bool:
 
 
 def refresh(results: Results) -> None:
-    """Derives every stale day."""
+    """Derives every stale day, unless a running daemon keeps making earlier ones stale again."""
     days = results.store.days
     if days.first_stale() is None:
         return
     keep_freed_memory()
     with progress(f"computing {results.station.name}", "days", days.stale_count()) as bar:
-        while refresh_one(results):
+        reached, setbacks = -NEVER, 0
+        while entry := days.first_stale():
+            reached, setbacks = entry.day, setbacks + (entry.day < reached)
+            if setbacks > _MOST_SETBACKS:
+                log.warning(
+                    "%s: the daemon is still computing from %s on.", results.station.name, date_of(reached)
+                )
+                return
+            refresh_one(results)
             bar.advance()
 
 

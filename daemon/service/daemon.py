@@ -82,6 +82,7 @@ class Daemon:
         if jump := self._clock.step():
             log.warning("the host's clock jumped %s by %s", "on" if jump > 0 else "back", duration(abs(jump)))
             self._schedule.run_all_now()
+        self._archive.require_in_place()
         if self._is_due("giving back memory", _IDLE_SECONDS):
             give_back_memory()
         now = self._clock.monotonic()
@@ -106,7 +107,7 @@ class Daemon:
     def _start(self) -> None:
         config = self.config
         share_one_heap()
-        self._resources.enter_context(own_archive(config, self._stations))
+        self._archive = self._resources.enter_context(own_archive(config, self._stations))
         self._notifier = Notifier({r.station.name: r.store for r in self._connect()}, config.alarms.webhook)
         self._add_worker("derivation", partial(self._derive, self._connect()))
         self._add_worker("alarms", self._notify)

@@ -49,7 +49,9 @@ def record_poll(config: Config, station: Station, store: Store, poll: Poll, link
 def data_age(station: Station, store: Store, now: float, clock_error: float | None) -> float | None:
     """Seconds since the last collected record by the logger's clock: a wrong clock makes nothing stale."""
     stamp = store.raw.collected_to()
-    return None if stamp is None else max(now + station.utc_offset + (clock_error or 0.0) - stamp, 0.0)
+    if stamp is None:  # the table has never had a record
+        return next((max(now - first.time, 0.0) for _, first in store.health.after(0, 1)), None)
+    return max(now + station.utc_offset + (clock_error or 0.0) - stamp, 0.0)
 
 
 def stale_message(limits: AlarmSettings, station: Station, age: float | None, interval: float) -> str | None:

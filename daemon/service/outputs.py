@@ -26,7 +26,7 @@ class InfluxOutput:
     def __init__(
         self, config: Config, settings: InfluxSettings, stations: Sequence[Results], stop: threading.Event
     ) -> None:
-        # The client costs 25 MB and a fifth of a second, which a station with no InfluxDB is spared.
+        # The client costs 14 MB and a fifth of a second, which a station with no InfluxDB is spared.
         from shadeball.daemon.influx.delivery import Delivery
         from shadeball.daemon.influx.server import Server
 
@@ -49,10 +49,9 @@ class InfluxOutput:
                 self._recovered()
         except Undeliverable as error:
             self.backoff.fail()
-            for results in self._stations:
+            for results in self._stations if self.backoff.failures >= alarm_after else ():
                 alarms, now = results.store.alarms, time.time()
-                if self.backoff.failures >= alarm_after:
-                    alarms.set("influxdb", str(error), now)
+                alarms.set("influxdb", str(error), now)
                 if results.store.outbox.backlog_seconds() > self._limit:
                     alarms.set(
                         "backlog", f"InfluxDB is more than {duration(self._limit)} behind the archive", now

@@ -9,7 +9,7 @@ from shadeball.daemon.archive.lock import daemon_running
 from shadeball.daemon.archive.raw import StoredGap
 from shadeball.daemon.config import Config, Station
 from shadeball.daemon.pipeline.readings import load_readings
-from shadeball.daemon.service.monitor import data_age, stale_message
+from shadeball.daemon.service.monitor import data_age, disk_message, free_disk_mb, stale_message
 from shadeball.daemon.times import iso
 from shadeball.models.quality import Episode
 
@@ -59,11 +59,17 @@ def status_of(config: Config, station: Station, store: Store, now: float) -> Sta
         clock_error = health.clock_error if health else None
         age = data_age(station, store, now, clock_error) if station.logger else None
         alarms = store.alarms.open()
-        if last is not None and not any(alarm.kind == "stale" for alarm in alarms):
-            # A daemon that is not running raises no alarm of its own.
-            interval = float(load_readings(station, store, last - 1, last).interval.max(initial=0))
-            if message := stale_message(config.alarms, station, age, interval):
-                alarms.append(Episode("stale", last, None, message))
+        # A daemon that is not running, or whose disk is full, stores no alarm of its own.
+        interval = load_readings(station, store, last - 1, last).interval.max(initial=0) if last else 0
+        free_mb = free_disk_mb(config.data_dir) if station.logger else None
+        seen_now = [
+            ("stale", last or int(now), stale_message(config.alarms, station, age, float(interval))),
+            ("disk", int(now), disk_message(config.alarms, config.data_dir, free_mb)),
+        ]
+        stored = {alarm.kind for alarm in alarms}
+        alarms += [
+            Episode(kind, since, None, text) for kind, since, text in seen_now if text and kind not in stored
+        ]
         return Status(
             station=station.name,
             daemon_running=daemon_running(config.data_dir),

@@ -1,13 +1,15 @@
 """The doctor's steps from the archive to InfluxDB. They only read."""
 
 import os
+import socket
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
 from shadeball.daemon.archive import FILE_NAME, Archive
+from shadeball.daemon.archive.lock import daemon_running
 from shadeball.daemon.config import Config
-from shadeball.daemon.config.settings import InfluxSettings
+from shadeball.daemon.config.settings import InfluxSettings, WebSettings
 from shadeball.daemon.errors import Failure
 from shadeball.daemon.influx.errors import NoDatabase
 from shadeball.daemon.service.monitor import disk_message, free_disk_mb
@@ -20,6 +22,8 @@ def check_host(config: Config) -> Iterator[Finding]:
     if config.exports.enabled:
         problem = _unwritable(config.exports.directory)
         yield Finding("exports", "FAIL" if problem else "ok", problem or str(config.exports.directory))
+    if config.web and not daemon_running(config.data_dir):
+        yield _page(config.web)
     if config.influxdb:
         yield from _influxdb(config.influxdb)
 
@@ -47,6 +51,16 @@ def _disk(config: Config) -> Finding:
         return Finding("disk", "warn", "its free space cannot be read")
     low = disk_message(config.alarms, config.data_dir, free)
     return Finding("disk", "FAIL" if low else "ok", f"{low}. Free some." if low else f"{free:.0f} MB free")
+
+
+def _page(web: WebSettings) -> Finding:
+    family = socket.AF_INET6 if ":" in web.host else socket.AF_INET
+    try:
+        socket.create_server((web.host, web.port), family=family).close()
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        return Finding("page", "FAIL", f"port {web.port} cannot be opened: {reason}. Change web.listen.")
+    return Finding("page", "ok", f"port {web.port} is free")
 
 
 def _existing(folder: Path) -> Path:

@@ -1,11 +1,12 @@
 """The questions of `shadeball init`, in their order."""
 
+import os
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 
 from shadeball.daemon.config.loading import host_and_port, http_url
-from shadeball.daemon.config.section import as_number, as_text, nearest, within
+from shadeball.daemon.config.section import as_number, as_text, as_whole, nearest, within
 from shadeball.daemon.config.station import SENSITIVITY, as_baud, as_climate, as_name, as_unit, logger_url
 from shadeball.daemon.errors import Failure, UsageError
 from shadeball.daemon.setup.coordinates import parse_latitude, parse_longitude
@@ -83,7 +84,7 @@ def _logger(questions: Questions, probe: bool) -> tuple[Address | None, Found | 
 
 def _address(questions: Questions, url: str) -> Address:
     code = questions.ask("security_code", "Its security code", _whole(0, 65535), "0", secret=True)
-    address = Address(url, security_code=code)
+    address = Address(os.path.abspath(url) if os.path.islink(url) else url, security_code=code)
     if questions.given("baud"):
         address = replace(address, baud=questions.ask("baud", "", as_baud))
     if questions.given("pakbus_address"):
@@ -162,12 +163,7 @@ def _number(low: float, high: float) -> Callable[[str], float]:
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:
-    def convert(answer: str) -> int:
-        if not answer.isdecimal():
-            raise ValueError("must be a whole number")
-        return int(within(int(answer), low, high))
-
-    return convert
+    return lambda answer: as_whole(answer, low, high)
 
 
 def _listen(answer: str) -> str:

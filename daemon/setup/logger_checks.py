@@ -119,7 +119,7 @@ def _readings(station: Station, records: Records) -> Finding:
     sky = Sky(station.site, rows.end, rows.interval, rows.ghi)
     flags = assess(sky, rows.dhi, 0, b"", False, np.zeros(len(rows), dtype=bool)).flags
     latest = {name: float(getattr(rows, name)[-1]) for name in station.channels}
-    text = ", ".join(f"{name} {value:.1f} W/m2" for name, value in latest.items())
+    text = ", ".join(f"{name} {value:.1f} W/m2" for name, value in latest.items()).replace("nan W/m2", "-")
     text += f" at {iso(rows.end[-1])}, with the sun {90 - sky.sun.zenith[-1]:.0f} degrees high"
     if missing := [name for name, value in latest.items() if np.isnan(value)]:
         advice = "Check the sensor's cable, the input's range, and that a calibration covers this date."

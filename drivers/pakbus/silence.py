@@ -6,7 +6,9 @@ from shadeball.drivers.pakbus.errors import LinkError, SetupError
 
 def wrong_address(address: Address, heard: int) -> SetupError:
     advice = f"router = {heard}"
-    if not address.router:
+    if heard == address.pakbus_address:
+        advice = "no router: that is the logger itself"
+    elif not address.router:
         advice = f"pakbus_address = {heard}, or {advice} if the logger is behind that node"
     return SetupError(
         f"nothing on {address.url} answers to PakBus address {address.neighbour}, but address {heard} is "

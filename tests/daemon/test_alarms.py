@@ -1,4 +1,7 @@
 import json
+import time
+
+import time_machine
 
 from shadeball.simulators import CR800, serve_tcp
 from support.archives import sample
@@ -60,6 +63,13 @@ def test_a_logger_that_answers_but_stores_nothing_is_stale(folder):
         logger.advance()
         once(folder)
         assert open_alarms(folder) == set()
+
+
+def test_status_sees_for_itself_a_table_that_stays_empty_and_a_full_disk(folder):
+    with serve_tcp(sample_logger()) as server, time_machine.travel(time.time() - 7200):
+        once(configured(folder, server, limits()))
+    configured(folder, server, limits(free_disk_mb=1e12))
+    assert [alarm["kind"] for alarm in folder.status()["alarms"]] == ["stale", "disk"]
 
 
 def test_a_ball_off_the_sun_raises_one_alarm_however_many_polls_see_it(folder):

@@ -79,6 +79,20 @@ def test_a_disk_that_takes_no_more_is_named_and_leaves_no_half_batch(tmp_path, p
         assert add_imported(station, store, block).added == 1440
 
 
+def test_an_archive_that_is_removed_stops_the_daemon(folder, archive):
+    with folder.started() as daemon:
+        wait_until(lambda: "running" in folder.log)
+        shutil.rmtree(folder.data)
+        assert daemon.wait(60) == 1
+    assert "removed or replaced" in folder.log
+
+
+def test_a_wiped_archive_is_not_called_sound(folder, archive):
+    archive.write_bytes(b"")
+    assert "is empty" in folder.run("doctor", status=1).stdout
+    assert archive.read_bytes() == b""
+
+
 def test_a_backup_taken_beside_the_daemon_restores_by_copying(folder, archive):
     with folder.started():
         wait_until(lambda: "running" in folder.log)

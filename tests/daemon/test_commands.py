@@ -21,6 +21,7 @@ def test_each_commands_help_has_examples(command, capsys):
         (["stats", "--from", "1/2/2019"], 2, "2016-06-01"),
         (["import", "absent.csv"], 1, "absent.csv"),
         (["import", SAMPLE, "--unit", "lux"], 2, "W/m2"),
+        (["export", "--output", "a.xlsx"], 2, "no .xlsx"),
         (["run", "--config", "."], 2, "cannot be read"),
     ],
 )

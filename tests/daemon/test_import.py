@@ -4,7 +4,7 @@ import sqlite3
 import pytest
 
 from support.archives import sample
-from support.station import DHI, FIVE_MODELS, GHI, SAMPLE
+from support.station import DHI, FIVE_MODELS, GHI, SAMPLE, Folder
 
 HEADER, *LINES = SAMPLE.read_text().splitlines()
 TOA5 = """"TOA5","golden","CR800","1","CR800.Std.32","CPU:a.CR8","1","Solar"
@@ -87,6 +87,20 @@ def test_hourly_history_does_not_double_minutes_that_cover_the_same_time(station
     assert station.json("import", "hourly.csv")["added"] == 0
 
 
+def test_in_a_folder_the_finest_step_goes_first_and_the_nightly_files_restore_the_records(station, tmp_path):
+    station.configure(exports=True, models=["erbs"]).run("import", SAMPLE)
+    station.run("run", "--once")
+    station.run("export", "--step", "hour", "--output", station.data / "exports" / "a.csv")
+    fresh = Folder(tmp_path / "fresh").configure(models=["erbs"])
+    assert "a.csv: for 120 rows" in fresh.run("import", station.data / "exports").stderr
+    assert [row["ghi"] for row in fresh.export()] == [row["ghi"] for row in station.export()]
+
+
+def test_a_plain_ghi_column_stays_in_watts_where_the_loggers_field_has_that_name(folder):
+    folder.configure(ghi=GHI | {"field": "GHI"}).run("import", SAMPLE)
+    assert folder.export()[143]["ghi"] == "623.4703"
+
+
 def test_a_header_that_contradicts_the_configured_unit_is_an_error(station):
     done = station.run("import", write(station, "a.dat", [TOA5.format(unit="W/m^2")]), status=2)
     assert "W/m^2" in done.stderr and "station.ghi.unit" in done.stderr
@@ -127,11 +141,13 @@ def test_an_import_that_died_before_computing_is_finished_by_the_next_command(st
 def test_history_on_the_wrong_clock_is_warned_of(station):
     sample().tz_localize(None).to_csv(station.path / "utc.csv")
     assert "station.utc_offset" in station.run("import", "utc.csv", "--dry-run").stderr
+    station.run("import", "utc.csv")
+    assert "ranking is in doubt" in station.run("stats", "--json").stderr
 
 
 def test_a_stamp_in_the_future_is_warned_of_wherever_it_matters(station):
-    write(station, "a.csv", [HEADER, *LINES[:9], LINES[9].replace("2019", "2219")])
-    assert "2219-02-01T07:50:00Z, in the future" in station.run("import", "a.csv").stderr
+    write(station, "a.csv", [HEADER, *LINES[:9], LINES[9].replace("2019", "2091")])
+    assert "2091-02-01T07:50:00Z, in the future" in station.run("import", "a.csv").stderr
     assert "in the future" in station.run("stats", "--window", "24h").stderr
 
 

@@ -63,6 +63,24 @@ def test_a_recomputed_archive_and_database_equal_fresh_ones(folder, tmp_path, in
     assert raw_records(folder) == raw
 
 
+def test_a_second_change_of_offset_leaves_no_old_point_either(folder, influxd, millivolts):
+    folder.configure(influx(influxd), models=["erbs"]).run("import", millivolts)
+    for offset in ("+00:00", "+07:00", "-07:00"):
+        folder.configure(influx(influxd), models=["erbs"], site=GOLDEN | {"utc_offset": offset}).run(
+            "recompute"
+        )
+    assert influxd.count("irradiance", "zenith") == 1440
+
+
+def test_a_day_that_is_finished_no_more_loses_its_files(folder, millivolts):
+    folder.configure(exports=True, models=["erbs"]).run("import", millivolts)
+    folder.run("run", "--once")
+    assert len(list(folder.data.rglob("*_2019-02-05_*"))) == 5
+    fix = "[[station.time_correction]]\nfrom = 2019-01-01\nto = 2019-03-01\nseconds = -7200\n"
+    folder.configure(fix, exports=True, models=["erbs"]).run("recompute")
+    assert list(folder.data.rglob("*_2019-02-05_*")) == []
+
+
 def test_an_excluded_period_keeps_its_values_and_is_not_scored(folder, millivolts):
     period = 'from = 2019-02-01T10:00:00\nto = 2019-02-01T11:00:00\nreason = "cleaning"\n'
     folder.configure(models=MODELS).run("import", millivolts)
