@@ -13,6 +13,8 @@ _TEACHING_PACE = 3 * MINUTE  # rows closer than this repeat each other's errors,
 
 
 class Day:
+    """What the prior makes of the day, given what was known of the station when it began."""
+
     def __init__(self, rows: IntArray, light: Daylight, envelope: Envelope, prior: Network) -> None:
         self.rows = rows  # of the sky
         self.light = light

@@ -96,7 +96,7 @@ class Daylight:
         roughness = (total[1:] - total[start]) / (np.arange(1, len(kc) + 1) - start)
         tolerated = 0.0035 * np.maximum(blocks.seconds / MINUTE, 1.0) ** 0.5 * (1.0 + 0.1 / mu)
         bright = ((kc - 0.5 - 0.4 * np.minimum(mu, 0.55)) / 0.18).clip(0.0, 1.0)
-        return bright * bright / (1.0 + np.square(np.square(roughness / tolerated)))
+        return np.asarray(bright * bright / (1.0 + np.square(np.square(roughness / tolerated))))
 
 
 def standard_sky(mu: Array, altitude: float) -> tuple[Array, Array]:

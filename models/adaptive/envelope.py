@@ -28,7 +28,7 @@ def _basis(mu: Array, afternoon: Array) -> Array:
     low = 0.6 / (mu + 0.2) - 1.0  # -0.5 overhead, 2 at the horizon
     square = low * low
     terms = (np.ones_like(low), low, square, square * low, afternoon, afternoon * low, afternoon * square)
-    return np.array(terms) * _SPREAD[:, None]
+    return np.asarray(np.array(terms) * _SPREAD[:, None])
 
 
 @dataclass(frozen=True)

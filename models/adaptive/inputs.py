@@ -96,7 +96,7 @@ class Inputs:
         self._scale = np.exp(-curves[0].clip(-0.5, 0.5), dtype=np.float64)
         past = _past(blocks.mean(day.kc) * self._scale, blocks.mean(day.clear), day.cloudless, blocks)
         step = np.maximum(day.interval[blocks.first_row], MINUTE)
-        wait = np.log(((blocks.end - lagged(blocks.end)) / step).clip(1.0, 20.0))
+        wait = np.log((np.diff(blocks.end, prepend=0) / step).clip(1.0, 20.0))
         wait[0] = 4.0
         timing = (np.log(step / MINUTE), step > 1.5 * MINUTE, wait, np.minimum(np.arange(len(step)), 4))
         known = np.vstack((*timing, curves), dtype=np.float32)

@@ -75,7 +75,7 @@ def product(rows: Single, matrix: Single) -> Single:
 
 
 def logistic(logit: Single) -> Single:
-    return (0.5 + 0.5 * np.tanh(0.5 * logit)).astype(np.float32, copy=False)
+    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * logit), np.float32)
 
 
 def _through(layer: Single, rows: Single) -> Single:
