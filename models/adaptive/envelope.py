@@ -60,12 +60,11 @@ class Envelope:
         kd = (np.where(belief > 0, dhi, 0.0) / np.maximum(day.ghi, 1.0)).clip(0.01, 1.0)
         beam_seen = ((0.9 - kd) / 0.3).clip(0.0, 1.0)
         haze = kd / day.clear_kd
-        basis = _basis(day.mu, day.afternoon)
-        lessons = (
-            (hours, np.log(day.kc)),
-            (hours * belief * beam_seen * (haze > _FAINTEST), np.log(haze)),
-        )
-        added = [(basis * weight) @ np.vstack((basis, target)).T for weight, target in lessons]
+        first = day.blocks.first_row
+        basis, added = _basis(day.mu[first], day.afternoon[first]), []
+        for weight, ratio in ((hours, day.kc), (hours * belief * beam_seen * (haze > _FAINTEST), haze)):
+            total, target = (np.add.reduceat(each, first) for each in (weight, weight * np.log(ratio)))
+            added.append(basis @ np.vstack((basis * total, target)).T)
         return Envelope(self.sums + np.array(added + added))
 
     def aged(self) -> "Envelope":
