@@ -89,7 +89,7 @@ build_release() {
   rm -rf "$release/source"
   "$release/bin/shadeball" deploy "$release/deploy" >/dev/null
   # `models` reads the whole configuration, and opens neither the archive nor the port.
-  "$release/bin/shadeball" models --config "$config" >/dev/null ||
+  [ ! -f "$config" ] || "$release/bin/shadeball" models --config "$config" >/dev/null ||
     fail "the new version does not start with $config. Mend that, and run this again."
   sync --file-system "$release" # a power cut must not leave the service pointing at empty files
   trap - EXIT

@@ -56,7 +56,7 @@ def test_the_pages_commands_run_on_a_station(folder, page, result):
 
 def test_every_command_on_every_page_is_one_that_exists():
     scripts = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", " ")
-    lines = re.findall(rf"\bshadeball ((?:{'|'.join(COMMANDS)})\b[^\n|>&;]*)", scripts)
+    lines = re.findall(rf"(?<![\w/])shadeball ((?:{'|'.join(COMMANDS)})(?=\s)[^\n|>&;]*)", scripts)
     assert len(lines) > 25
     for line in lines:
         assert _parse(shlex.split(line, comments=True)).command == line.split()[0]

@@ -92,7 +92,8 @@ def test_in_a_folder_the_finest_step_goes_first_and_the_nightly_files_restore_th
     station.run("run", "--once")
     station.run("export", "--step", "hour", "--output", station.data / "exports" / "a.csv")
     fresh = Folder(tmp_path / "fresh").configure(models=["erbs"])
-    assert "a.csv: for 120 rows" in fresh.run("import", station.data / "exports").stderr
+    measured_hours = sample().dropna(how="all").index.ceil("h").nunique()
+    assert f"a.csv: for {measured_hours} rows" in fresh.run("import", station.data / "exports").stderr
     assert [row["ghi"] for row in fresh.export()] == [row["ghi"] for row in station.export()]
 
 

@@ -1,6 +1,8 @@
 """Real database servers on loopback ports, for tests and benchmarks."""
 
+import contextlib
 import json
+import secrets
 import shutil
 import socket
 import subprocess
@@ -13,9 +15,11 @@ import pytest
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below the range from which the system gives ports to connections, so that none takes it meanwhile."""
+    while True:
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", 15000 + secrets.randbelow(15000)))
+            return probe.getsockname()[1]
 
 
 def wait_until(condition, seconds=90, what="the condition"):
