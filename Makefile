@@ -2,12 +2,15 @@
 
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 3
 BIN = $(VENV)/bin
 # Programs that some tests drive, from Debian. Without one, its tests skip and say so.
 TEST_PACKAGES = influxdb victoria-metrics chromium chromium-driver systemd udev shellcheck docker-compose python3-venv
 
 # The tests start the command hundreds of times, and each start would compile it anew.
 unexport PYTHONDONTWRITEBYTECODE
+# As the command sets it for itself.
+export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: demo test lint bench soak test-packages
 
@@ -16,7 +19,7 @@ demo: $(VENV)/.run
 	@if [ -t 0 ] && [ -t 1 ]; then $(BIN)/shadeball demo; else $(BIN)/shadeball demo --once; fi
 
 test: $(VENV)/.develop test-packages
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal -q $(TESTS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal -q $(TESTS)
 
 lint: $(VENV)/.develop
 	$(BIN)/ruff check .

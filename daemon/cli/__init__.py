@@ -40,8 +40,8 @@ _EXAMPLES = """examples:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # The arrays here are small: more BLAS threads would only cost memory. It must be said before numpy loads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # More BLAS threads would cost memory, and change the adaptive model's last digits.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         _stop_on_signals()

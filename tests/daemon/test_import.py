@@ -1,6 +1,7 @@
 import gzip
 import sqlite3
 
+import numpy as np
 import pytest
 
 from support.archives import sample
@@ -92,8 +93,12 @@ def test_in_a_folder_the_finest_step_goes_first_and_the_nightly_files_restore_th
     station.run("run", "--once")
     station.run("export", "--step", "hour", "--output", station.data / "exports" / "a.csv")
     fresh = Folder(tmp_path / "fresh").configure(models=["erbs"])
-    measured_hours = sample().dropna(how="all").index.ceil("h").nunique()
-    assert f"a.csv: for {measured_hours} rows" in fresh.run("import", station.data / "exports").stderr
+    means = sample().resample("h", closed="right", label="right").mean()
+    unlike_their_last_record = ~np.isclose(means, sample().loc[means.index], equal_nan=True).all(axis=1)
+    assert (
+        f"a.csv: for {unlike_their_last_record.sum()} rows"
+        in fresh.run("import", station.data / "exports").stderr
+    )
     assert [row["ghi"] for row in fresh.export()] == [row["ghi"] for row in station.export()]
 
 
