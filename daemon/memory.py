@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 _C_LIBRARY = ctypes.CDLL(None) if sys.platform == "linux" else None
-_M_ARENA_MAX = -8
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
 
 
 def keep_freed_memory() -> None:
@@ -17,9 +17,10 @@ def keep_freed_memory() -> None:
     np.empty(16 << 20, np.uint8)
 
 
-def share_one_heap() -> None:
+def keep_heap_small() -> None:
     """Otherwise each thread keeps a heap as large as its largest job. Call it before starting any."""
     _call("mallopt", _M_ARENA_MAX, 1)
+    _call("mallopt", _M_MMAP_THRESHOLD, 128 << 10)  # larger arrays go back to the system as they are freed
 
 
 def give_back_memory() -> None:

@@ -21,7 +21,7 @@ from shadeball.models.statistics import STATISTICS, statistics
 DERIVED_MEASUREMENTS = ("raw", "irradiance", "hourly", "daily", "model_error")
 """Those that follow from the records. `health` does not, and is never erased."""
 
-_VALUES_A_REQUEST = 80_000
+_VALUES_A_REQUEST = 30_000
 
 
 def day_points(results: Results, day: Day, after: int) -> Iterator[tuple[bytes, int]]:

@@ -13,7 +13,7 @@ from shadeball.daemon.config import Config, Station
 from shadeball.daemon.config.loading import read_text
 from shadeball.daemon.errors import Failure
 from shadeball.daemon.influx.errors import Undeliverable
-from shadeball.daemon.memory import give_back_memory, share_one_heap
+from shadeball.daemon.memory import give_back_memory, keep_heap_small
 from shadeball.daemon.pipeline.refresh import refresh_one
 from shadeball.daemon.pipeline.results import Results
 from shadeball.daemon.service import systemd
@@ -106,7 +106,7 @@ class Daemon:
 
     def _start(self) -> None:
         config = self.config
-        share_one_heap()
+        keep_heap_small()
         self._archive = self._resources.enter_context(own_archive(config, self._stations))
         self._notifier = Notifier({r.station.name: r.store for r in self._connect()}, config.alarms.webhook)
         self._add_worker("derivation", partial(self._derive, self._connect()))
