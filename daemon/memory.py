@@ -1,12 +1,16 @@
-"""The habits of glibc's allocator, set for short commands and for the daemon. Elsewhere this does nothing."""
+"""Trades memory for time in short commands, and time for memory in the daemon. Most of it needs glibc."""
 
 import ctypes
 import sys
+import threading
 
 import numpy as np
 
 _C_LIBRARY = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+
+HEAVY_WORK = threading.RLock()
+"""Held while a day is derived or encoded, so that the threads' peaks of memory do not add up."""
 
 
 def keep_freed_memory() -> None:

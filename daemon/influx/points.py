@@ -1,13 +1,14 @@
 """The points of each measurement."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from shadeball.daemon.archive.health import Health
 from shadeball.daemon.config import Station
 from shadeball.daemon.influx.lines import encode, field_names, series_key
+from shadeball.daemon.memory import HEAVY_WORK
 from shadeball.daemon.pipeline.channels import as_logged, is_numeric
 from shadeball.daemon.pipeline.derive import Day
 from shadeball.daemon.pipeline.results import STEPS, WINDOWS, Results
@@ -21,7 +22,7 @@ from shadeball.models.statistics import STATISTICS, statistics
 DERIVED_MEASUREMENTS = ("raw", "irradiance", "hourly", "daily", "model_error")
 """Those that follow from the records. `health` does not, and is never erased."""
 
-_VALUES_A_REQUEST = 30_000
+_VALUES_A_REQUEST = 80_000
 
 
 def day_points(results: Results, day: Day, after: int) -> Iterator[tuple[bytes, int]]:
@@ -30,17 +31,20 @@ def day_points(results: Results, day: Day, after: int) -> Iterator[tuple[bytes, 
     ends = day.records.end[day.readings.after(after) :]
     width = len(day.records.columns) + max(len(block.layout.fields) for block in day.readings.blocks)
     rows = max(_VALUES_A_REQUEST // width, 1)
-    error_times, sums = _rolling_sums(results, day, after)
+    with HEAVY_WORK:
+        error_times, sums = _rolling_sums(results, day, after)
     for start, end in pairwise([after, *ends[rows - 1 : -1 : rows].tolist(), day.through]):
         errors = (error_times > start) & (error_times <= end)
-        parts = [
-            *_raw(station, day, start, end),
-            *_series(station, "irradiance", day.records.between(start, end)),
-            *_series(station, "hourly", day.hours.series.between(start, end)),
-            _model_error(station, error_times[errors], sums[errors]),
-            _daily(station, day) if end == day.end else b"",
-        ]
-        yield b"".join(parts), end
+        with HEAVY_WORK:
+            parts = chain(
+                _raw(station, day, start, end),
+                _series(station, "irradiance", day.records.between(start, end)),
+                _series(station, "hourly", day.hours.series.between(start, end)),
+                [_model_error(station, error_times[errors], sums[errors])],
+                [_daily(station, day) if end == day.end else b""],
+            )
+            lines = b"".join(parts)
+        yield lines, end
 
 
 def health_points(station: Station, polls: Sequence[Health]) -> bytes:

@@ -1,12 +1,12 @@
 """Reads a station's results: what the commands, the page, the exports and InfluxDB all start from."""
 
-import threading
 from collections.abc import Iterator
 
 import numpy as np
 
 from shadeball.daemon.archive import Store
 from shadeball.daemon.config import Station
+from shadeball.daemon.memory import HEAVY_WORK
 from shadeball.daemon.pipeline.carry import Carry
 from shadeball.daemon.pipeline.derive import Day, derive, history_start
 from shadeball.daemon.pipeline.hours import Hours, hour_ends
@@ -23,9 +23,6 @@ WINDOWS = {"1h": HOUR, "24h": DAY, "7d": 7 * DAY, "30d": 30 * DAY, "all": None}
 Ranking = dict[str, dict[str, float | None]]
 
 _HOURS_AT_ONCE = 10 * DAY
-_DERIVING = (
-    threading.Lock()
-)  # one day at a time in a process, so that its threads' peaks of memory do not add up
 
 
 class Results:
@@ -62,7 +59,7 @@ class Results:
         readings = readings.without_superseded()
         if readings.after(start) == len(readings):
             return None
-        with _DERIVING:
+        with HEAVY_WORK:
             return derive(self.station, number, readings, carry, followed, hand_on and followed)
 
     def day_numbers(self, start: int = -NEVER, end: int = NEVER) -> list[int]:

@@ -1,3 +1,4 @@
+import gzip
 import shutil
 import sqlite3
 from contextlib import closing
@@ -5,9 +6,11 @@ from contextlib import closing
 import pytest
 
 from shadeball.daemon.archive import Archive, ArchiveError
+from shadeball.daemon.archive.schema import FORMAT_VERSION
 from shadeball.daemon.pipeline.intake import add_imported
 from support.archives import block_of, sample, station_of
 from support.influxd import wait_until
+from support.shared import ROOT
 from support.station import SAMPLE
 
 
@@ -105,3 +108,18 @@ def test_a_backup_taken_beside_the_daemon_restores_by_copying(folder, archive):
     shutil.copy(folder.path / copy, archive)
     folder.run("run", "--once")
     assert folder.export() == rows
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_an_archive_of_each_format_version_opens_whole(folder, version):
+    """Each holds the sample's first 200 records from a logger, less a gap of 10, and the next 100 from a file."""
+    folder.configure(models=["erbs"]).data.mkdir()
+    packed = (ROOT / "tests" / "data" / f"archive-{version}.sqlite.gz").read_bytes()
+    (folder.data / "archive.sqlite").write_bytes(gzip.decompress(packed))
+    folder.run("recompute")
+    rows, expected = folder.export(), sample()[:300].drop(sample().index[100:110])
+    assert [row["time"] for row in rows] == list(expected.index.strftime("%Y-%m-%dT%H:%M:%SZ"))
+    assert [float(row["ghi"] or "nan") for row in rows] == pytest.approx(
+        list(expected.ghi), abs=1e-3, nan_ok=True
+    )
+    assert [gap["missing"] for gap in folder.status()["gaps"]] == [10]
