@@ -39,7 +39,8 @@ def soak(scratch: Path, days: int, kills: int) -> None:
             connections = server.connections
             with folder.started() as daemon:
                 if kill % 10:  # the others fall anywhere, start-up included
-                    wait_until(lambda before=connections: server.connections > before)
+                    wait_until(lambda n=connections, d=daemon: server.connections > n or d.poll() is not None)
+                assert daemon.poll() is None, folder.log[-3000:]
                 time.sleep(chance.uniform(0, 0.7))
                 if kill % _RESTART_EVERY == 5:
                     restarts += _restart(influxd)
