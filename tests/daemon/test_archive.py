@@ -112,7 +112,7 @@ def test_a_backup_taken_beside_the_daemon_restores_by_copying(folder, archive):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_an_archive_of_each_format_version_opens_whole(folder, version):
-    """Each holds the sample's first 200 records from a logger, less a gap of 10, and the next 100 from a file."""
+    """Each holds 200 of the sample's records from a logger, less a gap of 10, and 100 from a file."""
     folder.configure(models=["erbs"]).data.mkdir()
     packed = (ROOT / "tests" / "data" / f"archive-{version}.sqlite.gz").read_bytes()
     (folder.data / "archive.sqlite").write_bytes(gzip.decompress(packed))
