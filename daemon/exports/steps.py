@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from shadeball.daemon.exports.periods import day_table, month_table
-from shadeball.daemon.pipeline.estimates import column_names
+from shadeball.daemon.pipeline.derive import no_records
 from shadeball.daemon.pipeline.results import Results
 from shadeball.daemon.pipeline.series import Series
 from shadeball.daemon.times import DAY, HOUR
@@ -40,8 +38,8 @@ def in_export_order(hours: Series) -> Series:
 
 
 def _records(results: Results, start: int, end: int) -> Iterator[Series]:
-    numbers = results.day_numbers(start, end) or results.day_numbers()[-1:]
+    numbers = results.day_numbers(start, end)
     for day in filter(None, map(results.day, numbers)):
         yield day.all_records.between(start, end)
     if not numbers:
-        yield Series(np.empty(0, np.int64), dict.fromkeys(column_names(results.station), np.empty(0)))
+        yield no_records(results.station)

@@ -14,7 +14,7 @@ from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.carry import RECENT_DAYS, Carry
 from shadeball.daemon.pipeline.estimates import LEARNER, estimate, scorable
 from shadeball.daemon.pipeline.hours import Hours, hourly_means, model_hours, sums_by_hour
-from shadeball.daemon.pipeline.readings import Readings
+from shadeball.daemon.pipeline.readings import Readings, readings_of
 from shadeball.daemon.pipeline.series import Series
 from shadeball.daemon.times import DAY, HOUR
 from shadeball.models import adaptive
@@ -53,6 +53,13 @@ class Day:
     @property
     def all_records(self) -> Series:
         return Series.merged([self.records, *self.repeats])
+
+
+def no_records(station: Station) -> Series:
+    """The columns of a day's records, with no row."""
+    readings = readings_of(station, [], 0, 0)
+    sky = Sky(station.site, readings.end, readings.interval, readings.ghi)
+    return _records(station, readings, sky, np.zeros(0, np.int64), Carry.decode(b"", len(station.models)))
 
 
 def history_start(station: Station, day: int) -> int:

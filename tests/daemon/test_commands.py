@@ -37,3 +37,10 @@ def test_a_reader_that_leaves_early_is_no_error(folder):
         assert export.stdout.readline().startswith(b"time,")
         export.stdout.close()
         assert (export.stderr.read(), export.wait(60)) == (b"", 0)
+
+
+def test_an_archive_with_no_record_exports_the_usual_header(folder):
+    folder.configure().run("run", "--once")
+    (header,) = folder.run("export").stdout.splitlines()
+    folder.run("import", SAMPLE)
+    assert folder.run("export").stdout.splitlines()[0] == header
