@@ -16,8 +16,6 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from shadeball.daemon.archive import FILE_NAME, Archive, ArchiveError, Store
 from shadeball.daemon.archive.raw import Block
 from shadeball.daemon.cli.file_options import add_file_options, file_options
@@ -56,6 +54,9 @@ class _Summary:
     lines: list[tuple[str, int, str]] = field(default_factory=list)
     warnings: dict[str, None] = field(default_factory=dict)  # in order, each once
     failures: list[Failure] = field(default_factory=list)
+
+    def warn(self, path: Path, warnings: Sequence[str]) -> None:
+        self.warnings |= dict.fromkeys(f"{path}: {warning}" for warning in warnings)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -137,22 +138,20 @@ def _import_file(
         if block is not None:
             summary.outcome += add_imported(station, store, block, also_in)
             ends = utc_ends(station, block)
-            summary.start, summary.end = (
-                min(summary.start, int(ends.min())),
-                max(summary.end, int(ends.max())),
-            )
-            summary.warnings |= dict.fromkeys(f"{path}: {warning}" for warning in _warnings(station, block))
-        summary.warnings |= dict.fromkeys(f"{path}: {warning}" for warning in chunk.warnings)
+            first, last = int(ends.min()), int(ends.max())
+            summary.start, summary.end = min(summary.start, first), max(summary.end, last)
+            summary.warn(path, _warnings(station, block, first, last))
+        summary.warn(path, chunk.warnings)
         summary.unreadable += len(chunk.unreadable)
         room = _LISTED_LINES - len(summary.lines)
         summary.lines += [(str(path), line, why) for line, why in chunk.unreadable[:room]]
         bar.advance((chunk.progress - done) * size)
         done = chunk.progress
     if count := summary.outcome.conflicting - before:
-        summary.warnings[f"{path}: for {count} rows the archive has other readings, or another step."] = None
+        summary.warn(path, [f"for {count} rows the archive has other readings, or another step."])
 
 
-def _warnings(station: Station, block: Block) -> list[str]:
+def _warnings(station: Station, block: Block, first: int, last: int) -> list[str]:
     bound = {binding.channel: binding for binding in block.layout.bindings}
     warnings = []
     if "dhi" in bound and station.dhi is None:
@@ -162,7 +161,7 @@ def _warnings(station: Station, block: Block) -> list[str]:
             warnings.append(
                 f'"{binding.field}" is in "{stated}" by its header, and is taken as {binding.unit}.'
             )
-    if warning := future_warning(int(np.max(utc_ends(station, block)))):
+    if warning := future_warning(last):
         warnings.append(warning)
     for name, channel in station.channels.items():
         if name not in bound:
@@ -170,10 +169,7 @@ def _warnings(station: Station, block: Block) -> list[str]:
             warnings.append(f'no column "{wanted}", so nothing is scored. Name one with --{name}.')
         elif bound[name].unit != channel.unit and find_column([bound[name].field], channel.field):
             warnings.append(f'"{bound[name].field}" is taken as {bound[name].unit}, not as {channel.unit}.')
-        elif (
-            bound[name].unit in MICROVOLTS
-            and np.min(utc_ends(station, block)) <= channel.calibrations[0].start
-        ):
+        elif bound[name].unit in MICROVOLTS and first <= channel.calibrations[0].start:
             start = iso(channel.calibrations[0].start)
             warnings.append(
                 f"{name} is missing up to {start}, until station.{name}.calibrations covers that time."
