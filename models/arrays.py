@@ -15,6 +15,20 @@ def floats(*columns: ArrayLike) -> tuple[Array, ...]:
     return tuple(np.asarray(column, dtype=np.float64) for column in columns)
 
 
+def median(values: Array) -> float:
+    """numpy's own takes ten times as long on a few values, and loads a MB of code."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def run_starts(values: IntArray) -> IntArray:
+    """The index at which each run of equal values begins."""
+    begins = np.empty(len(values), bool)
+    begins[:1] = True
+    np.not_equal(values[1:], values[:-1], out=begins[1:])
+    return begins.nonzero()[0]
+
+
 def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
     """The polynomial with these coefficients, constant first. On short arrays far quicker than numpy's."""
     result = x * 0.0 + coefficients[-1]

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial.polynomial import polyfit
 from numpy.typing import ArrayLike
 
 from shadeball.models import almanac
@@ -45,7 +44,9 @@ def monthly_quadratics(latitude: float, altitude: float, solar_constant: float =
     """Twelve rows c0, c1, c2, so that Imax = c0 + c1 g + c2 g^2 on day g of each month of a common year."""
     noon = noon_irradiance(np.arange(1, 366), latitude, altitude, solar_constant)
     months = np.split(noon, almanac.DAYS_BEFORE[1:])
-    fits: Array = np.array([polyfit(np.arange(1, len(month) + 1), month, 2) for month in months])
+    # The normal equations, since numpy's least squares would cost the daemon a MB of code.
+    powers = [np.arange(1.0, len(month) + 1) ** np.arange(3)[:, None] for month in months]
+    fits: Array = np.array([np.linalg.solve(g @ g.T, g @ y) for g, y in zip(powers, months, strict=True)])
     fits.flags.writeable = False  # every caller gets this same array
     return fits
 

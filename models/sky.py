@@ -63,14 +63,22 @@ class Sky:
         self.ghi_min, self.ghi_max, self.ghi_std = ghi_min, ghi_max, ghi_std
         self.sun = sun_over(end, interval, site) if sun is None else sun
         self.lit: Mask = (self.sun.ghi_extra > 0) & np.isfinite(ghi)
-        self._rows = np.flatnonzero(self.lit)
+        self._rows = self.lit.nonzero()[0]
 
-        low = self.sun.zenith[self._rows] >= LOW_SUN
-        floor = low * _LEAST_COSINE * self.sun.dni_extra[self._rows]
-        self._extra: Array = np.maximum(self.sun.ghi_extra[self._rows], floor)
-        kt = ghi[self._rows] / self._extra
-        self._held_kt: Array = kt.clip(0.0, _LARGEST_KT)
-        self.kt = self.spread(np.where(low, self._held_kt, kt))
+    @cached_property
+    def kt(self) -> Array:
+        kt = self.ghi[self._rows] / self._extra
+        return self.spread(np.where(self.sun.zenith[self._rows] >= LOW_SUN, self._held_kt, kt))
+
+    @cached_property
+    def _extra(self) -> Array:
+        sun, rows = self.sun, self._rows
+        floor = (sun.zenith[rows] >= LOW_SUN) * _LEAST_COSINE * sun.dni_extra[rows]
+        return np.asarray(np.maximum(sun.ghi_extra[rows], floor))
+
+    @cached_property
+    def _held_kt(self) -> Array:
+        return np.asarray((self.ghi[self._rows] / self._extra).clip(0.0, _LARGEST_KT))
 
     def spread(self, values: Array) -> Array:
         """One value for each lit row, as one for every row: NaN where it is not lit."""

@@ -5,6 +5,8 @@ the measured diffuse; then five sums for each model, of e, |e|, e squared, e/y a
 minus measured.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from shadeball.models.arrays import Array, IntArray
@@ -23,13 +25,28 @@ def sums_size(models: int) -> int:
 
 def row_sums(measured: Array, estimates: Array) -> Array:
     """Each row's own vector of sums, from `measured` (rows) and `estimates` (rows, models)."""
-    rows, models = estimates.shape
-    error = estimates - measured[:, None]
+    sums = np.empty((len(measured), sums_size(estimates.shape[1])))
+    for place, terms in _terms(measured, estimates.T):
+        sums[:, place] = terms.T
+    return sums
+
+
+def run_sums(measured: Array, estimates: Array, starts: IntArray) -> Array:
+    """(runs, sums) for the runs of rows that begin at `starts`. Here `estimates` are (models, rows)."""
+    sums = np.empty((len(starts), sums_size(len(estimates))))
+    for place, terms in _terms(measured, estimates):
+        sums[:, place] = np.add.reduceat(terms, starts, axis=1).T
+    return sums
+
+
+def _terms(measured: Array, estimates: Array) -> Iterator[tuple[slice, Array]]:
+    """Places in a vector of sums, each with what the rows add there, as (places, rows)."""
     counts = measured >= PERCENT_FLOOR
-    relative = error * (counts / np.maximum(measured, PERCENT_FLOOR))[:, None]
-    shared = np.stack([np.ones(rows), measured, measured**2, counts], axis=1)
-    each = np.stack([error, np.abs(error), error**2, relative, np.abs(relative)], axis=2)
-    return np.concatenate([shared, each.reshape(rows, _PER_MODEL * models)], axis=1)
+    yield slice(_SHARED), np.array([np.ones(len(measured)), measured, measured * measured, counts])
+    error = estimates - measured
+    relative = error * (counts / np.maximum(measured, PERCENT_FLOOR))
+    for first, terms in enumerate((error, np.abs(error), error * error, relative, np.abs(relative)), _SHARED):
+        yield slice(first, None, _PER_MODEL), terms
 
 
 def sums_by_day(day: IntArray, measured: Array, estimates: Array) -> Array:

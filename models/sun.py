@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shadeball.models.arrays import Array, IntArray
-from shadeball.models.ephemeris import DAY, declination_and_equation
+from shadeball.models.ephemeris import DAY, at_one_time, declination_and_equation
 
 SOLAR_CONSTANT = 1367.0  # W/m2
 CLIMATES = ("A", "B", "C", "D", "E")
@@ -66,6 +66,9 @@ class Sun:
     solar_day: IntArray  # days since 1970, counted at the site's solar midnight
     day_of_year: IntArray  # of the solar day, from 1
 
+    def take(self, rows: slice) -> "Sun":
+        return Sun(*(values[rows] for values in vars(self).values()))
+
 
 def eccentricity(day_of_year: IntArray | Array) -> Array:
     """The sun's strength on a day, over its yearly mean."""
@@ -92,7 +95,7 @@ def sun_over(end: IntArray, interval: IntArray, site: Site) -> Sun:
         middle[edge] += (centre - angle) / _TURN
         cosine[edge] = a[edge] + b[edge] * np.cos(centre)
 
-    solar_day = (clock // DAY).astype(np.int64)
+    solar_day = np.floor(clock).astype(np.int64) // DAY
     day_of_year = _day_of_year(solar_day)
     dni_extra = _DNI_EXTRA[day_of_year]
     ghi_extra = dni_extra * mean
@@ -112,11 +115,12 @@ def sun_over(end: IntArray, interval: IntArray, site: Site) -> Sun:
 
 def daylight(time: int, site: Site) -> tuple[float, float]:
     """UTC seconds between which all sunlight of the solar day around `time` falls, with time to spare."""
-    clock = float(_position(np.array([float(time)]), site)[0][0])
+    clock = time + site.longitude * (DAY / 360) + at_one_time(time)[1]
     noon = time - clock % DAY + DAY / 2
-    _, a, b, _ = _position(np.array([noon]), site)
+    sine, latitude = at_one_time(noon)[0], math.radians(site.latitude)
+    a, b = math.sin(latitude) * sine, math.cos(latitude) * math.sqrt(1 - sine * sine)
     # 0.01 is over half a degree: more than the declination moves between noon and midnight.
-    reach = math.acos(min(max(-(a[0] + 0.01) / b[0], -1.0), 1.0)) / _TURN + 60
+    reach = math.acos(min(max(-(a + 0.01) / b, -1.0), 1.0)) / _TURN + 60
     return noon - reach, noon + reach
 
 

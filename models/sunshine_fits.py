@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.polynomial.polynomial import polyfit
 
 from shadeball.models import almanac
 from shadeball.models.arrays import Array, Mask
@@ -99,4 +98,4 @@ def _geometry(rows: Sunshine) -> tuple[Array, Array]:
 def _least_squares(x: Array, y: Array, degree: int) -> tuple[float, ...]:
     if len(np.unique(x.round(2))) <= degree or np.ptp(x) < 0.05:
         raise TooLittleData("the sunshine of the rows to fit on hardly varies")
-    return tuple(map(float, polyfit(x, y, degree)))
+    return tuple(map(float, np.polynomial.polynomial.polyfit(x, y, degree)))

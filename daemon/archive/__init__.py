@@ -89,7 +89,7 @@ class Archive:
         if version < FORMAT_VERSION:
             migrate(database)
         # A flip in the definition of a table can change what a query means, and SQLite would not notice.
-        if changed := _sound_definitions() - _definitions(database):
+        if version and (changed := _sound_definitions() - _definitions(database)):
             raise CorruptArchive(self.path, f"the definition of {min(changed)[0]} has changed")
 
     def __enter__(self) -> Self:

@@ -47,6 +47,10 @@ class Layout:
         return np.dtype([("time", "<i8"), ("number", "<i8"), *values])
 
     @cached_property
+    def row_bytes(self) -> np.dtype[np.void]:
+        return np.dtype((np.void, self.dtype.itemsize))
+
+    @cached_property
     def units(self) -> Mapping[str, str]:
         return {name: unit for name, _, unit in self.fields}
 
@@ -97,6 +101,10 @@ class Block:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def equals(self, other: "Block") -> bool:
+        ours, theirs = ((b.layout, b.file, b.overrides, b.occurrence) for b in (self, other))
+        return ours == theirs and (self.rows is other.rows or self.rows.tobytes() == other.rows.tobytes())
+
     @cached_property
     def seconds(self) -> IntArray:
         """The stamps in whole seconds, on the source's clock."""
@@ -115,12 +123,13 @@ class Block:
 
     def take(self, rows: slice | NDArray[Any]) -> "Block":
         # numpy would copy a structured array field by field, ten times slower.
-        return replace(self, rows=self.whole_rows[rows].view(self.rows.dtype))
+        taken = self.whole_rows[rows].view(self.rows.dtype)
+        return Block(self.layout, taken, self.file, self.overrides, self.occurrence)
 
     @property
     def whole_rows(self) -> NDArray[np.void]:
         """Each row as one run of bytes."""
-        return self.rows.view(f"V{self.rows.itemsize}")
+        return self.rows.view(self.layout.row_bytes)
 
     def by_days(self, days: int) -> Iterator["Block"]:
         """Cut wherever the source's clock passes from one run of that many days into another."""

@@ -244,7 +244,7 @@ def _configured(connection: sqlite3.Connection) -> sqlite3.Connection:
     # Text with a flipped bit must reach its checksum, and not fail the whole query.
     connection.text_factory = lambda data: data.decode(errors="replace")
     try:
-        connection.execute("PRAGMA cache_size = -256")  # KiB; the system's own cache does the rest
+        connection.execute("PRAGMA cache_size = -128")  # KiB; the system's own cache does the rest
         connection.execute("PRAGMA journal_size_limit = 8388608")
         connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
     except _ERRORS:

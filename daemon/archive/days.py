@@ -164,7 +164,9 @@ class DayStore:
         old = dict(self.hours(result.start, result.start + DAY))
         for end in old.keys() - result.hours.keys():
             self._hours.delete("end = ?", end)
-        self._hours.put(*(_Packed(end, data) for end, data in result.hours.items() if old.get(end) != data))
+        self._hours.put(*(_Packed(end, data) for end, data in result.hours.items() if end not in old))
+        for end in (end for end, data in old.items() if result.hours.get(end, data) != data):
+            self._hours.rewrite(_Packed(end, result.hours[end]), "data", "end = ?", end)
         if result.sums is None:
             self._sums.delete("day = ?", entry.day)
         else:

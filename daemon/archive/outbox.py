@@ -10,9 +10,17 @@ from shadeball.daemon.archive.rows import Rows
 from shadeball.daemon.times import EARLIEST, LATEST
 
 KEPT_REJECTIONS = 1000
+_UNNOTED_POLLS = 15
 
 ABSENT, CURRENT, OUTDATED = "absent", "current", "outdated"
 """InfluxDB has no points of the day; or only right ones; or, past the cursor, some that must be deleted."""
+
+
+# A growing day stays `due` between its records, which spares the card three pages at every poll.
+_WAITING = (
+    "FROM delivery INDEXED BY delivery_due LEFT JOIN day USING (station, day) WHERE station = ? AND due "
+    f"AND (closed IS NOT 0 OR min(raw_to, results_to) < derived_to OR '{OUTDATED}' IN (raw, results))"
+)
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,7 @@ class DayDelivery:
     """One day's `raw` points and its `results`, each with a state and the time up to which it is delivered.
 
     version: rises when either is set back, which voids a request that is under way.
-    due: there is something to send or to delete.
+    due: there is something to send or to delete, or the day is still growing.
     records: how many of its records have been delivered.
     """
 
@@ -42,6 +50,7 @@ class Outbox:
     def __init__(self, database: Database, station: int, notes: Notes) -> None:
         self._db, self._station, self._notes = database, station, notes
         self.rows = Rows(database, "delivery", DayDelivery, station)
+        self._health = 0, 0  # the last poll that was noted as sent, and the last that was sent
 
     def get(self, day: int) -> DayDelivery:
         if entry := self.rows.first("day = ?", day):
@@ -111,28 +120,18 @@ class Outbox:
 
     def due(self, first: int, last: int, limit: int) -> list[DayDelivery]:
         """The oldest of the days from `first` to `last` that have something to send or to delete."""
-        sql = (
-            "SELECT day FROM delivery INDEXED BY delivery_due "
-            "WHERE station = ? AND due AND day BETWEEN ? AND ? ORDER BY day LIMIT ?"
-        )
+        sql = f"SELECT day {_WAITING} AND day BETWEEN ? AND ? ORDER BY day LIMIT ?"
         days = self._db.all(sql, self._station, first, last, limit)
         return [self.get(day) for (day,) in days]
 
     def backlog(self) -> int:
         """Records that InfluxDB has yet to take."""
-        sql = (
-            "SELECT total(max(day.records - delivery.records, 0)) FROM delivery INDEXED BY delivery_due "
-            "JOIN day USING (station, day) WHERE station = ? AND due AND last IS NOT NULL"
-        )
+        sql = f"SELECT total(max(day.records - delivery.records, 0)) {_WAITING} AND last IS NOT NULL"
         return int(self._db.one(sql, self._station))
 
     def oldest_unsent(self) -> int | None:
         """The time up to which InfluxDB has all results; None where it has them all."""
-        sql = (
-            "SELECT max(results_to, first) FROM delivery INDEXED BY delivery_due "
-            "JOIN day USING (station, day) "
-            "WHERE station = ? AND due AND first IS NOT NULL ORDER BY day LIMIT 1"
-        )
+        sql = f"SELECT max(results_to, first) {_WAITING} AND first IS NOT NULL ORDER BY day LIMIT 1"
         time: int | None = self._db.one(sql, self._station)
         return time
 
@@ -145,16 +144,26 @@ class Outbox:
         with self._db.writing():
             now = self.get(entry.day)
             raw_to, results_to = max(now.raw_to, up_to), max(now.results_to, up_to)
-            sql = "SELECT derived_to FROM day WHERE station = ? AND day = ?"
-            due = min(raw_to, results_to) < (self._db.one(sql, self._station, entry.day) or EARLIEST)
+            sql = "SELECT derived_to > ? OR NOT closed FROM day WHERE station = ? AND day = ?"
+            due = bool(self._db.one(sql, min(raw_to, results_to), self._station, entry.day))
             self._update(entry, due=due, raw_to=raw_to, results_to=results_to, records=records)
 
     def health_sent(self) -> int:
-        return int(self._notes.get("health sent", 0))
+        """The number of the last poll that was delivered."""
+        noted = int(self._notes.get("health sent", 0))
+        return self._health[1] if noted == self._health[0] else noted
 
     def mark_health_sent(self, number: int) -> None:
-        with self._db.writing():
-            self._notes.put("health sent", number)
+        """It is noted only now and then, so after a kill a few polls are sent again."""
+        self._health = noted, _ = int(self._notes.get("health sent", 0)), number
+        if not noted or not 0 <= number - noted < _UNNOTED_POLLS:
+            self.note_health_sent()
+
+    def note_health_sent(self) -> None:
+        if self._health[0] != self._health[1]:
+            with self._db.writing():
+                self._notes.put("health sent", number := self.health_sent())
+            self._health = number, number
 
     def set_aside(self, line: str, reason: str, count: int) -> None:
         with self._db.writing():

@@ -159,7 +159,7 @@ class RawStore:
             for first, last in self._imports.spans_in_use(imported):
                 kept |= (stamps >= first) & (stamps <= last)
             block = block.take(kept)
-        return replace(block, overrides=imported.overrides)
+        return replace(block, overrides=True) if imported.overrides else block
 
     def _remembered_day(self, day: int) -> list[tuple[LedgerEntry, Block]]:
         """Each poll reads the last days again. Blocks never change, so only the new ones need reading."""

@@ -9,6 +9,8 @@ from shadeball.daemon.archive.database import Database
 
 T = TypeVar("T")
 
+_PLAIN = frozenset({int, str, bytes, type(None)})
+
 
 def checksum(table: str, values: Sequence[object]) -> int:
     """Of a row's other columns, in order: whole numbers, text and None, and bytes in the last place only."""
@@ -33,7 +35,8 @@ class Rows(Generic[T]):
     ) -> None:
         self._db, self._table, self._kind, self._station = database, table, kind, station
         self._on_damage = on_damage
-        self._marks = ", ".join("?" * (len(fields(kind)) + 2))  # type: ignore[arg-type]
+        marks = ", ".join("?" * (len(fields(kind)) + 2))  # type: ignore[arg-type]
+        self._insert = f"INSERT OR REPLACE INTO {table} VALUES ({marks})"
 
     def where(self, condition: str, *parameters: object, index: str = "") -> list[T]:
         """`condition` may end in ORDER BY and LIMIT."""
@@ -53,7 +56,13 @@ class Rows(Generic[T]):
     def put(self, *rows: T) -> None:
         """Each takes the place of any row with the same key."""
         if rows:
-            self._db.many(f"INSERT OR REPLACE INTO {self._table} VALUES ({self._marks})", self._sealed(rows))
+            self._db.many(self._insert, self._sealed(rows))
+
+    def rewrite(self, row: T, column: str, condition: str, *parameters: object) -> None:
+        """As `put`, for a stored row that differs in its last `column` only. No index is written then."""
+        sql = f"UPDATE {self._table} SET {column} = ?, checksum = ? WHERE station = ? AND {condition}"
+        (sealed,) = self._sealed([row])
+        self._db.all(sql, *sealed[-2:], self._station, *parameters)
 
     def delete(self, condition: str = "1", *parameters: object) -> None:
         sql = f"DELETE FROM {self._table} WHERE station = ? AND {condition}"
@@ -73,5 +82,5 @@ class Rows(Generic[T]):
     def _sealed(self, rows: Iterable[T]) -> Iterable[Sequence[object]]:
         for row in rows:
             # As SQLite will give them back: booleans and numpy's integers as plain integers.
-            values = [v if v is None or type(v) in (str, bytes) else int(v) for v in vars(row).values()]
+            values = [v if type(v) in _PLAIN else int(v) for v in vars(row).values()]
             yield self._station, *values, checksum(self._table, (self._station, *values))

@@ -4,6 +4,8 @@ Each module has `add_arguments(parser)`, `run(args) -> exit status`, `EXAMPLES`,
 """
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -45,6 +47,7 @@ _EXAMPLES = """examples:
 def main(argv: Sequence[str] | None = None) -> int:
     # More BLAS threads would cost memory, and change the adaptive model's last digits.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
+    atexit.register(gc.freeze)  # a last search of every module for garbage takes a sixth of a short command
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         _stop_on_signals()

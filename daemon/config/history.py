@@ -100,7 +100,7 @@ class Station:
     exclusions: tuple[Exclusion, ...]
     time_corrections: tuple[TimeCorrection, ...]
 
-    @property
+    @cached_property
     def model_names(self) -> list[str]:
         return [model.name for model in self.models]
 

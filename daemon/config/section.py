@@ -1,6 +1,5 @@
 """Typed, checked reading of one TOML table, with messages that name the key."""
 
-import difflib
 import math
 import re
 from collections.abc import Callable, Collection
@@ -19,6 +18,8 @@ _REQUIRED: Any = object()
 
 def nearest(word: str, choices: Collection[str]) -> str:
     """A sentence that offers the closest of `choices`, and lists them."""
+    import difflib
+
     close = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
     return (f'Did you mean "{close[0]}"? ' if close else "") + f"Valid: {', '.join(choices)}."
 

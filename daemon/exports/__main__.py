@@ -3,6 +3,7 @@
 The last line on standard error becomes the text of the alarm.
 """
 
+import gc
 import json
 import os
 import sys
@@ -20,6 +21,7 @@ from shadeball.daemon.pipeline.results.reader import Results
 def main() -> int:
     parent = os.getppid()
     keep_freed_memory()
+    gc.freeze()  # the modules need no searching for garbage, now or at the exit
     job = json.load(sys.stdin.buffer)
     try:
         config = parse(job["text"], Path(job["path"]))

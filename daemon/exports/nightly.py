@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from itertools import groupby, takewhile
 
@@ -29,18 +29,31 @@ _MOST_FAILURES = 20  # by then it is the disk and not the day
 
 def write_due(settings: ExportSettings, results: Results, wanted: Callable[[], bool]) -> None:
     """Oldest first, then the days that have become due meanwhile, for as long as it is `wanted`."""
-    days = results.store.days
     forget_missing(settings, results)
     tried: list[DayEntry] = []
     while wanted():
-        with results.store.reading():
-            require_applied(results.station, results.store)
-            due = days.unexported(settings.token)
-            finished = [entry for entry in days.between() if entry.totals]
+        due, finished = _due_and_finished(settings, results)
         if not due or due == tried:
             return
         _Night(settings, results, finished).write(due, wanted)
         tried = due
+
+
+def write_later_half(settings: ExportSettings, results: Results, wanted: Callable[[], bool]) -> None:
+    """Beside another process's `write_due`, which does whatever fails here, and reports it.
+
+    The newest day is left to that one, since the tables are written along with a day.
+    """
+    with suppress(Exception):
+        due, finished = _due_and_finished(settings, results)
+        _Night(settings, results, finished).write_days(due[len(due) // 2 : -1], wanted)
+
+
+def _due_and_finished(settings: ExportSettings, results: Results) -> tuple[list[DayEntry], list[DayEntry]]:
+    days = results.store.days
+    with results.store.reading():
+        require_applied(results.station, results.store)
+        return days.unexported(settings.token), [entry for entry in days.between() if entry.totals]
 
 
 class _Night:
@@ -60,8 +73,12 @@ class _Night:
         remove_leftovers(self._paths.folder)
         due = sorted(due + self._refitted(due), key=lambda entry: entry.day)
         # Only a day that is due brings the exporter back, so one stays due until the tables are written.
-        kept_due = None if self._write_tables() else due[-1]
-        for entry, writing in self._started(takewhile(lambda _: wanted(), due)):
+        self.write_days(due, wanted, kept_due=None if self._write_tables() else due[-1])
+
+    def write_days(
+        self, due: list[DayEntry], wanted: Callable[[], bool], kept_due: DayEntry | None = None
+    ) -> None:
+        for entry, writing in self._started(filter(self._is_due, takewhile(lambda _: wanted(), due))):
             with self._attempt():
                 writing.result()
                 if entry is not kept_due:
@@ -69,6 +86,11 @@ class _Night:
                         self._store.days.mark_exported(entry, self._settings.token)
         if self._failures:
             raise self._failures[0]
+
+    def _is_due(self, entry: DayEntry) -> bool:
+        """Another process may have written it meanwhile."""
+        current = self._store.days.get(entry.day)
+        return current is None or current.exported != self._settings.token
 
     def _started(self, due: Iterator[DayEntry]) -> Iterator[tuple[DayEntry, Future[None]]]:
         """Each day with the writing of its files, which began a few days' work ago."""

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, takewhile
+from itertools import chain
 
 from shadeball.daemon.archive.health import Health
 from shadeball.daemon.archive.outbox import OUTDATED, DayDelivery
@@ -89,8 +89,8 @@ class Feed:
             return False
         if any(entry.is_outdated for entry in days[:_DAYS_A_TURN]):
             days = self._erase(days)
-        turn = takewhile(lambda _: self._pace.has_room, days[:_DAYS_A_TURN])
-        self._send(chain.from_iterable(map(self._day, turn)), progress)
+        requests = chain.from_iterable(map(self._day, days[:_DAYS_A_TURN]))
+        self._send(requests, progress, self._pace.make_room)
         return True
 
     def failure(self) -> str | None:
@@ -111,7 +111,12 @@ class Feed:
         stored = self.results.store.days.get(entry.day)
         return entry.day not in self.postponed and (stored is None or stored.stale_from is None)
 
-    def _send(self, requests: Iterable[_Request], progress: Callable[[], object]) -> bool:
+    def _send(
+        self,
+        requests: Iterable[_Request],
+        progress: Callable[[], object],
+        may_go: Callable[[], bool] = lambda: True,
+    ) -> bool:
         """The next request is prepared while the server works on the last. False where there was none."""
         waiting: tuple[_Request, Callable[[], list[Rejection]]] | None = None
         for request in chain(requests, [None]):
@@ -122,7 +127,7 @@ class Feed:
                     self._postpone([waiting[0].day], fault)
                     break
                 progress()
-            if request is None or self._stop.is_set():
+            if request is None or self._stop.is_set() or not may_go():
                 break
             waiting = request, in_background(partial(send, self._server, request.lines, self._probe()))
         return waiting is not None

@@ -9,11 +9,15 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from shadeball.models.arrays import IntArray, Mask
+from shadeball.daemon.pipeline.readings.channels import as_logged
+from shadeball.models.arrays import Array, IntArray
 
 # InfluxDB holds nanoseconds in 64 bits.
 _EARLIEST, _LATEST = -9_223_372_036, 9_223_372_036
 _VALUES_AT_ONCE = 8000  # each is a Python object for a moment
+_MOST_WHOLE = 2.0**53
+_WHOLE = b"\xff"
+"""Follows a whole number, which is spelt as a float, until its `.0` is taken off. No UTF-8 has this byte."""
 
 
 def series_key(measurement: str, **tags: str) -> bytes:
@@ -48,9 +52,11 @@ def encode(
     """
     numeric = {name: values for name, values in fields.items() if values.dtype.kind != "U"}
     texts = {name: values for name, values in fields.items() if values.dtype.kind == "U"}
-    table = np.column_stack([*numeric.values(), times]).astype(np.float64, copy=False)
+    columns = [as_logged(values) if values.dtype == np.float32 else values for values in numeric.values()]
+    table = np.ascontiguousarray(np.array([*columns, times], np.float64).T)
+    integers = [place for place, (n, v) in enumerate(numeric.items()) if v.dtype.kind != "f" or n in whole]
+    table[:, integers] = np.trunc(table[:, integers]).clip(-_MOST_WHOLE, _MOST_WHOLE) + 0.0
     present = np.isfinite(table)
-    numeric |= {name: np.nan_to_num(numeric[name]).astype(np.int64) for name in whole if name in numeric}
 
     # Rows that lack the same fields and have the same text share a template, which is then filled in one go.
     kinds = [np.packbits(present, axis=1)]
@@ -61,12 +67,15 @@ def encode(
     _, examples, kind = np.unique(
         marks.view(f"V{marks.shape[1]}").ravel(), return_index=True, return_inverse=True
     )
-    slots = [_literal(name) + (b"=%b" if v.dtype.kind == "f" else b"=%bi") for name, v in numeric.items()]
+    slots = [
+        _literal(name) + (b"=%b" if v.dtype.kind == "f" and name not in whole else b"=%b" + _WHOLE + b"i")
+        for name, v in numeric.items()
+    ]
     templates = []
     for row in examples:
         parts = [slot for slot, there in zip(slots, present[row], strict=False) if there]
         parts += [b'%b="%b"' % (_literal(name), _string(v[row])) for name, v in texts.items() if v[row]]
-        templates.append(b" %b %%b\n" % b",".join(parts) if parts else b"")
+        templates.append(b" %b %%b%b\n" % (b",".join(parts), _WHOLE) if parts else b"")
 
     kept = np.array([bool(template) for template in templates], dtype=bool)[kind]
     kept &= (times > _EARLIEST) & (times < _LATEST)
@@ -76,23 +85,17 @@ def encode(
     else:
         pairs = zip(np.flatnonzero(kept).tolist(), kind[kept].tolist(), strict=True)
         lines = [keys[row].replace(b"%", b"%%") + templates[i] for row, i in pairs]
-    columns, present = [values[kept] for values in (*numeric.values(), times)], present[kept]
-    rows = max(_VALUES_AT_ONCE // len(columns), 1)
+    if not kept.all():
+        table, present = table[kept], present[kept]
+    rows = max(_VALUES_AT_ONCE // table.shape[1], 1)
     pieces = (slice(start, start + rows) for start in range(0, len(lines), rows))
-    return b"".join(_filled(lines[part], [v[part] for v in columns], present[part]) for part in pieces)
+    return b"".join(_filled(lines[part], table[part][present[part]]) for part in pieces)
 
 
-def _filled(lines: list[bytes], columns: list[NDArray[Any]], present: Mask) -> bytes:
-    tokens = np.empty(present.shape, dtype=object)
-    for column, values in enumerate(columns):
-        tokens[:, column] = _tokens(values)
-    return b"".join(lines) % tuple(tokens[present].tolist())
-
-
-def _tokens(values: NDArray[Any]) -> list[bytes]:
-    """Each value's shortest exact spelling."""
-    plain = np.ascontiguousarray(values, dtype=None if values.dtype.kind == "f" else np.int64)
-    return orjson.dumps(plain, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
+def _filled(lines: list[bytes], values: Array) -> bytes:
+    """With each value's shortest exact spelling."""
+    tokens = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
+    return (b"".join(lines) % tuple(tokens)).replace(b".0" + _WHOLE, b"")
 
 
 @lru_cache(maxsize=512)  # the same few names come at every poll

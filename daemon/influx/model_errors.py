@@ -1,6 +1,7 @@
 """The points of `model_error`: when a set of them is written, and each model's rolling errors then."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,15 +55,20 @@ def _sets(
 ) -> bytes:
     if not len(times):
         return b""
-    keys = [
-        series_key("model_error", station=station.name, model=model, window=window, step=step)
-        for window in WINDOWS
-        for step in steps
-        for model in station.model_names
-    ]
+    keys = _keys(station.name, tuple(station.model_names), tuple(steps))
     table = rounded(statistics(sums[:, :, : len(steps)]).reshape(-1, len(STATISTICS)))
     fields = dict(zip(STATISTICS, table.T, strict=True)) | {"n": table[:, 0].astype(np.int64), **more}
     return encode(keys * len(times), np.repeat(times, len(keys)), fields, whole=("tied",))
+
+
+@lru_cache(maxsize=2)
+def _keys(station: str, models: tuple[str, ...], steps: tuple[str, ...]) -> list[bytes]:
+    return [
+        series_key("model_error", station=station, model=model, window=window, step=step)
+        for window in WINDOWS
+        for step in steps
+        for model in models
+    ]
 
 
 def _is_judged(results: Results, day: Day) -> bool:

@@ -2,7 +2,7 @@
 
 Each shard keeps what is written to it in a cache, until that passes 25 MiB or has lain idle for ten minutes.
 A backlog passes through many shards in less time, and a byte of cache takes about four of memory. So the
-backlog goes in turns, and before each the caches are measured: by the server's own count if it gives one, and
+backlog goes in parts, and before each the caches are measured: by the server's own count if it gives one, and
 otherwise by what was sent lately.
 """
 
@@ -16,9 +16,9 @@ from shadeball.daemon.influx.errors import Refused, ServerFault, TooLarge
 from shadeball.daemon.influx.server import WEEK, Server
 from shadeball.daemon.times import DAY
 
-_TURN_BYTES = 16_000_000  # of lines, which take three quarters of their size in a cache
-_FLUSH_ABOVE, _WAIT_ABOVE = 35_000_000, 70_000_000  # in all the database's caches together
+_PART_BYTES = 16_000_000  # of lines, which take three quarters of their size in a cache
 _FULL_CACHE = 25 * 2**20
+_FLUSH_ABOVE, _WAIT_ABOVE = 8_000_000, 70_000_000  # in the database's idle caches together
 _NOT_WORTH_FLUSHING = 1_500_000
 _IDLE_SECONDS = 11 * 60
 _FLUSH_SECONDS = 30.0
@@ -38,15 +38,11 @@ class Pace:
         self._examples: dict[int, tuple[int, bytes]] = {}
         """By week, a point that the backlog has sent to it: its time and its line."""
 
-    @property
-    def has_room(self) -> bool:
-        return self._room > 0
-
     def make_room(self) -> bool:
         """Whether the server can take more of the backlog now. No request may be under way."""
-        if not self.has_room and self._held() < _WAIT_ABOVE:
-            self._room = _TURN_BYTES
-        return self.has_room
+        if self._room <= 0 and self._held() < _WAIT_ABOVE:
+            self._room = _PART_BYTES
+        return self._room > 0
 
     def allows_live(self, day: int) -> bool:
         """The newest day goes in any case, unless days pass so quickly that they are a logger's backlog."""
@@ -82,20 +78,16 @@ class Pace:
             policy = self._server.policy()
             self._estimating = policy is None or not policy.has_few_shards
             return self._lately_sent() if self._estimating else 0
-        while (
-            sum(caches.values()) > _FLUSH_ABOVE
-            and self._examples
-            and self._can_flush
-            and not self._stop.is_set()
-        ):
+        while self._examples and self._can_flush and not self._stop.is_set():
+            if _idle({shard: size for shard, size in caches.items() if size < _FULL_CACHE}) <= _FLUSH_ABOVE:
+                break
             with suppress(Refused, ServerFault, TooLarge):
-                self._flush(self._examples.pop(next(iter(self._examples)))[1])
+                self._flush(self._examples.pop(min(self._examples))[1])
             caches = self._caches()
-        # One shard is being filled, and the server empties that one itself.
-        return sum(caches.values()) - max(caches.values(), default=0)
+        return _idle(caches)
 
     def _flush(self, line: bytes) -> None:
-        """Has the server write out the cache of the shard that holds this point, and waits until it has.
+        """Has the server write out the cache of the shard that holds this point, and waits if others are too.
 
         There is no request for that. But a point that is sent again changes nothing and counts towards the
         cache's size, so it is repeated until the cache is full.
@@ -112,7 +104,7 @@ class Pace:
         for done in range(0, missing, at_once):
             self._server.write(line * min(at_once, missing - done))
         deadline = time.monotonic() + _FLUSH_SECONDS
-        while self._caches().get(shard, 0) >= _FULL_CACHE and not self._stop.wait(0.2):
+        while sum(size >= _FULL_CACHE for size in self._caches().values()) > 1 and not self._stop.wait(0.05):
             if time.monotonic() > deadline:
                 self._can_flush = False  # this server lets a cache grow larger
                 return
@@ -124,3 +116,8 @@ class Pace:
         """Bytes of backlog since the last pause that was long enough to empty the caches."""
         when, size = self._store.notes.get(_NOTE, (0, 0))
         return int(size) if abs(self._now() - when) < _IDLE_SECONDS else 0
+
+
+def _idle(caches: dict[str, int]) -> int:
+    """One shard is being filled, and the server empties that one itself."""
+    return sum(caches.values()) - max(caches.values(), default=0)

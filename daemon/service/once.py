@@ -14,7 +14,7 @@ from shadeball.daemon.config.source import LoggerSettings
 from shadeball.daemon.errors import Failure, UsageError
 from shadeball.daemon.influx.errors import Undeliverable
 from shadeball.daemon.memory import keep_freed_memory
-from shadeball.daemon.pipeline.results.ahead import Ahead, second_core
+from shadeball.daemon.pipeline.results.read_ahead import MOST_DAYS
 from shadeball.daemon.pipeline.results.reader import Results
 from shadeball.daemon.pipeline.results.refresh import refresh, refresh_one
 from shadeball.daemon.progress import Progress, progress
@@ -22,7 +22,12 @@ from shadeball.daemon.service.backoff import ALARM_AFTER
 from shadeball.daemon.service.clocks import HostClock
 from shadeball.daemon.service.monitor import record_poll
 from shadeball.daemon.service.notifier import Notifier
-from shadeball.daemon.service.outputs import InfluxOutput, look_for_missing_exports, write_exports
+from shadeball.daemon.service.outputs import (
+    InfluxOutput,
+    help_the_exporter,
+    look_for_missing_exports,
+    write_exports,
+)
 from shadeball.daemon.service.poller import Poll, Poller
 from shadeball.daemon.service.startup import own_archive, results_in
 
@@ -40,12 +45,10 @@ def run_once(config: Config, stations: Sequence[Station], collect: bool = True) 
         pool = resources.enter_context(ThreadPoolExecutor(len(stations) + 1))
         resources.callback(derived.set)
         resources.callback(stop.set)  # on Ctrl-C, before the pool waits for its threads
-        everyone = results_in(archive, stations)
-        # The other core is the exporter's, where there is one.
-        ahead = None if config.exports.enabled else resources.enter_context(second_core(everyone[0]))
+        everyone = results_in(archive, stations, frugal=len(stations) > 1)
         influx = config.influxdb and InfluxOutput(config, config.influxdb, everyone, stop, compare=collect)
         exported = pool.submit(_attempt, partial(_export, config, stations, derived, stop))
-        polls = _collect_all(config, everyone, ahead, pool, stop) if collect else {}
+        polls = _collect_all(config, everyone, pool, stop) if collect else {}
         failures = [failure for name, poll in polls.items() if (failure := _failure_of(name, poll))]
         for results in everyone:
             underived = _attempt(partial(refresh, results))
@@ -55,6 +58,8 @@ def run_once(config: Config, stations: Sequence[Station], collect: bool = True) 
         derived.set()
 
         undelivered = _attempt(partial(_deliver, influx, stop)) if influx else []
+        for results in everyone:
+            help_the_exporter(config, results, lambda: not exported.done())
         failures += undelivered + exported.result()
         # Only now does health show what this run leaves behind.
         for results in everyone:
@@ -73,11 +78,7 @@ def run_once(config: Config, stations: Sequence[Station], collect: bool = True) 
 
 
 def _collect_all(
-    config: Config,
-    everyone: list[Results],
-    ahead: Ahead | None,
-    pool: ThreadPoolExecutor,
-    stop: threading.Event,
+    config: Config, everyone: list[Results], pool: ThreadPoolExecutor, stop: threading.Event
 ) -> dict[str, Poll]:
     """Derives what has arrived while the loggers are still answering."""
     with progress("collecting", "records") as bar:
@@ -85,11 +86,15 @@ def _collect_all(
         jobs = {s.name: pool.submit(_collect, config, s, s.logger, bar, stop) for s in stations if s.logger}
         while wait(jobs.values(), timeout=_GLANCE).not_done:
             with suppress(Failure):  # it comes again afterwards, and is reported then
-                while refresh_one(everyone[0], derive=ahead.day if ahead else None) + sum(
-                    map(refresh_one, everyone[1:])
-                ):
+                while sum(refresh_one(results) for results in everyone if _is_far_behind(results)):
                     pass
         return {name: job.result() for name, job in jobs.items()}
+
+
+def _is_far_behind(results: Results) -> bool:
+    """Right behind the collection, each day would be derived twice, and none could be read ahead."""
+    days = results.store.days
+    return (stale := days.first_stale()) is not None and days.after(stale.day + MOST_DAYS) is not None
 
 
 def _collect(

@@ -7,7 +7,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
+from shadeball.daemon.archive import ArchiveError
 from shadeball.daemon.config import Config
 from shadeball.daemon.config.influxdb import InfluxSettings
 from shadeball.daemon.errors import Failure
@@ -18,6 +20,7 @@ from shadeball.daemon.service.backoff import Backoff
 from shadeball.daemon.times import HOUR, duration
 
 _EXPORT_DEADLINE = 12 * HOUR  # a decade's files on a Pi; what is done by then is kept
+_WORTH_HELPING = 16  # days
 _HELD_BACK = (
     ". The rest is sent in parts ten minutes apart, to spare the server's memory. "
     "`shadeball doctor` says how to speed that up."
@@ -60,6 +63,9 @@ class InfluxOutput:
 
     def close(self) -> None:
         self._server.close()
+        for feed in self._feeds:
+            with suppress(ArchiveError):
+                feed.results.store.outbox.note_health_sent()
 
     def deliver(self, alarm_after: int, progress: Callable[[], object] = lambda: None) -> None:
         """Sends all that the server takes now, or raises. `alarm_after` failures in a row are an alarm."""
@@ -125,6 +131,14 @@ def write_exports(config: Config, stations: Sequence[Results], stop: threading.E
     if failure:
         raise Failure(failure)
     return bool(due)
+
+
+def help_the_exporter(config: Config, results: Results, at_work: Callable[[], bool]) -> None:
+    """For a process that has nothing left to do but to wait for a long backlog of files."""
+    if config.exports.enabled and len(results.store.days.unexported(config.exports.token)) >= _WORTH_HELPING:
+        from shadeball.daemon.exports.nightly import write_later_half
+
+        write_later_half(config.exports, results, at_work)
 
 
 def _run_exporter(config: Config, due: Sequence[Results], stop: threading.Event) -> str | None:

@@ -47,5 +47,5 @@ def own_archive(config: Config, stations: Sequence[Station]) -> Iterator[Archive
         yield archive
 
 
-def results_in(archive: Archive, stations: Sequence[Station]) -> list[Results]:
-    return [Results(station, store_of(archive, station)) for station in stations]
+def results_in(archive: Archive, stations: Sequence[Station], frugal: bool = True) -> list[Results]:
+    return [Results(station, store_of(archive, station), frugal) for station in stations]

@@ -22,7 +22,7 @@ from shadeball.drivers.pakbus.transfer import TableChanged
 from shadeball.drivers.records import SECOND, Records
 from shadeball.drivers.source import Batch, Gap
 
-_MOST_RECORDS = 20_000
+_MOST_RECORDS = 10_000
 _MOST_BYTES = 1_000_000
 _MOST_SECONDS = 4.0
 _MOST_SETBACKS = 16

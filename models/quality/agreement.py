@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shadeball.models.arrays import Array, IntArray, Mask
+from shadeball.models.arrays import Array, IntArray, Mask, median
 from shadeball.models.quality.alarms import HOUR, MINUTE, exclusion
 from shadeball.models.quality.flags import Flag
 from shadeball.models.quality.light import Light, usual_fraction
@@ -73,7 +73,7 @@ def check(light: Light, past: Agreement, watch: Watch) -> Agreement:
         return _agreed_at(past, sun.end[good & equal])
     watch.mark(held & watch.counted & sun.up & np.isfinite(light.dhi), Flag.SENSORS_DISAGREE)
     if sun.interval[overcast].sum() >= HOUR:
-        past = past._replace(ratio=float(np.median(kd[overcast])))
+        past = past._replace(ratio=median(kd[overcast]))
     elif np.count_nonzero(wrong):  # a few rows may hold some beam, which can only lower the ratio
         past = past._replace(ratio=float(np.fmax(kd[wrong].max(), ratio)))
     if after.is_open and after.opened != before.opened:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shadeball.models.arrays import Array
+from shadeball.models.arrays import Array, median
 from shadeball.models.quality.alarms import DAY, HOUR, utc
 from shadeball.models.quality.light import Light, Sunlight
 from shadeball.models.quality.persistence import NO_TIME
@@ -52,7 +52,7 @@ def overcast_ratio(light: Light) -> float:
     seconds = np.add.reduceat(seconds, starts)
     whole = np.logical_and.reduceat(overcast, starts) & (seconds >= 500)
     whole &= (ghi > 50 * seconds) & (dhi > 0.8 * ghi) & (dhi < 1.2 * ghi)
-    return _median(dhi[whole] / ghi[whole]) if seconds[whole].sum() >= HOUR else math.nan
+    return median(dhi[whole] / ghi[whole]) if seconds[whole].sum() >= HOUR else math.nan
 
 
 def night_offset(sun: Sunlight, reading: Array) -> float:
@@ -78,7 +78,7 @@ def check(ratio: float, past: Ratios, watch: Watch) -> Ratios:
         change, days = 0.89 * min(abs(ratio / values[-2] - 1), 0.03), min(past.days + 1, 2 * _EARLIER)
         past = past._replace(scatter=past.scatter + (change - past.scatter) / days, days=days)
     if watch.conditions[KIND].is_open:  # the ratio may still be on its way
-        past = past._replace(after=max(past.after, _median(values), key=lambda v: abs(v - past.before)))
+        past = past._replace(after=max(past.after, median(values), key=lambda v: abs(v - past.before)))
     elif len(values) >= _RECENT + _FEWEST_EARLIER:
         limit = max(float(np.interp(watch.interval[-1], *_LEAST_STEP)), 2.5 * past.scatter)
         past, since = _compared(past, values, times, limit)
@@ -105,7 +105,7 @@ def explain(state: Ratios, watch: Watch) -> None:
 
 def _compared(past: Ratios, values: Array, times: Array, limit: float) -> tuple[Ratios, int | None]:
     """Where the recent days have left the earlier level, the two levels and the first such day."""
-    earlier, recent = _median(values[:-_RECENT]), _median(values[-_RECENT:])
+    earlier, recent = median(values[:-_RECENT]), median(values[-_RECENT:])
     if math.isnan(past.first):
         past = past._replace(first=earlier, first_time=int(times[0]))
     # How much nearer each day is to the new level than to the old. A spell of odd weather is no step.
@@ -117,9 +117,3 @@ def _compared(past: Ratios, values: Array, times: Array, limit: float) -> tuple[
         drift = past._replace(first=math.nan, before=past.first, after=recent, drifted=True)
         return drift, len(values) - _RECENT
     return past, None
-
-
-def _median(values: Array) -> float:
-    """numpy's own takes ten times as long on so few."""
-    ordered = np.sort(values)
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shadeball.models.quality.agreement import Agreement
 from shadeball.models.quality.alarms import SENSOR_ALARMS
@@ -35,27 +36,54 @@ class Memory(NamedTuple):
         return [*self.conditions.values(), *self[1:]]
 
     def pack(self) -> bytes:
-        fields = [field for part in self.parts() for field in part]
-        for index in _ARRAYS:
-            fields[index] = fields[index].astype("<f8").tobytes()
-        return _LAYOUT.pack(*fields)
+        """Every day stores one, so only the words that differ from a fresh memory's, after a bit for each."""
+        words = _FRESH_WORDS.copy()
+        for form, part in zip(_FORMS, self.parts(), strict=True):
+            if part is not form.fresh:
+                form.write(part, words)
+        differ = words != _FRESH_WORDS
+        return bytes(np.packbits(differ)) + words[differ].tobytes()
 
     @staticmethod
     def unpack(data: bytes) -> "Memory":
-        if len(data) != _LAYOUT.size:  # none yet, or another release's: evidence builds anew
-            return Memory()
-        fields = list(_LAYOUT.unpack(data))
-        for index in _ARRAYS:
-            fields[index] = np.frombuffer(fields[index], "<f8")
-        parts, start = [], 0
-        for part in _FRESH:
-            parts.append(part._make(fields[start : start + len(part)]))
-            start += len(part)
+        marks = np.frombuffer(data[:_MARK_BYTES].ljust(_MARK_BYTES, b"\0"), np.uint8)
+        differ = np.unpackbits(marks, count=len(_FRESH_WORDS)).view(bool)
+        if len(data) != _MARK_BYTES + 8 * np.count_nonzero(differ):
+            return Memory()  # none yet, or another release's: evidence builds anew
+        words = _FRESH_WORDS.copy()
+        words[differ] = np.frombuffer(data, "<u8", offset=_MARK_BYTES)
+        changed = np.logical_or.reduceat(differ, _STARTS).tolist()
+        parts = [form.read(words) if own else form.fresh for form, own in zip(_FORMS, changed, strict=True)]
         return Memory(dict(zip(SENSOR_ALARMS, parts, strict=False)), *parts[len(SENSOR_ALARMS) :])
 
 
-_FRESH = Memory().parts()
-_FIELDS = [field for part in _FRESH for field in part]
-_ARRAYS = [index for index, field in enumerate(_FIELDS) if isinstance(field, np.ndarray)]
-_CODES = {bool: "?", int: "q", float: "d"}
-_LAYOUT = struct.Struct("<" + "".join(_CODES.get(type(field)) or f"{field.nbytes}s" for field in _FIELDS))
+class _Form:
+    """How one part lies among a memory's words, from the word `start` on."""
+
+    def __init__(self, fresh: Any, start: int) -> None:
+        codes = {bool: "?7x", int: "q", float: "d"}
+        self._layout = struct.Struct("<" + "".join(codes.get(type(v)) or f"{v.nbytes}s" for v in fresh))
+        self.fresh, self.start, self.stop = fresh, start, start + self._layout.size // 8
+
+    def write(self, part: Any, words: NDArray[np.uint64]) -> None:
+        fields = (v.astype("<f8").tobytes() if isinstance(v, np.ndarray) else v for v in part)
+        self._layout.pack_into(words.data, 8 * self.start, *fields)
+
+    def read(self, words: NDArray[np.uint64]) -> Any:
+        fields = self._layout.unpack_from(words.data, 8 * self.start)
+        return self.fresh._make([np.frombuffer(v, "<f8") if isinstance(v, bytes) else v for v in fields])
+
+
+def _laid_out(parts: list[Any]) -> tuple[list[_Form], NDArray[np.uint64]]:
+    forms: list[_Form] = []
+    for part in parts:
+        forms.append(_Form(part, forms[-1].stop if forms else 0))
+    words = np.zeros(forms[-1].stop, "<u8")
+    for form in forms:
+        form.write(form.fresh, words)
+    return forms, words
+
+
+_FORMS, _FRESH_WORDS = _laid_out(Memory().parts())
+_STARTS = np.array([form.start for form in _FORMS])
+_MARK_BYTES = -(-len(_FRESH_WORDS) // 8)

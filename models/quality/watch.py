@@ -34,7 +34,7 @@ class Watch:
         mark(self.flags, rows, flag)
 
     def has(self, flags: Flag) -> Mask:
-        return np.asarray(self.flags & flags.value != 0)
+        return np.asarray(self.flags & int(flags) != 0)
 
     def rows(self, kind: str, evidence: Evidence) -> Mask:
         """The rows that show the symptom, and those after it that have not shown health."""

@@ -15,7 +15,7 @@ from support.archives import block_of, sample
 from support.delivery import MIDNIGHTS, ROWS, aimed, filled, running
 from support.endpoint import Endpoint
 from support.in_process import QuickFolder
-from support.influxd import Influxd
+from support.influxd import Influxd, wait_until
 
 WEEKS = 12
 
@@ -28,8 +28,8 @@ def folder(tmp_path):
 @pytest.fixture
 def small_limits(monkeypatch):
     """A day of the sample takes about 100 kB of cache, a tenth of a real one."""
-    limits = {"_TURN_BYTES": 1, "_FULL_CACHE": 400_000, "_NOT_WORTH_FLUSHING": 20_000}
-    for name, value in (limits | {"_FLUSH_ABOVE": 600_000, "_WAIT_ABOVE": 700_000}).items():
+    limits = {"_PART_BYTES": 1, "_FULL_CACHE": 400_000, "_NOT_WORTH_FLUSHING": 20_000}
+    for name, value in (limits | {"_FLUSH_ABOVE": 120_000, "_WAIT_ABOVE": 700_000}).items():
         monkeypatch.setattr(pacing, name, value)
 
 
@@ -63,7 +63,8 @@ def test_the_shards_that_a_backlog_has_left_are_flushed_and_no_point_changes(fol
         with running(aimed(folder, server.url)) as daemon:
             add(daemon, frame := a_day_each_week(range(9)))
             assert daemon.deliver() == {}
-        assert cached(server) < 750_000 and len(list(server.folder.rglob("*.tsm"))) >= 2
+        # The last flush is not waited for. By itself the server would keep its caches for ten minutes.
+        wait_until(lambda: cached(server) < 750_000 and len(list(server.folder.rglob("*.tsm"))) >= 2)
         stored = pd.DataFrame(server.query("SELECT zenith, ghi FROM irradiance"))
     np.testing.assert_allclose(stored.ghi, frame.ghi, atol=1e-6)
 

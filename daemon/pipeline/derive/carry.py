@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shadeball.models import adaptive
 from shadeball.models.arrays import Array, Mask
@@ -54,23 +55,22 @@ class Carry:
     learnt: Learnt
     learnt_hourly: Learnt
     memory: bytes
-    recent: Array
+    recent: NDArray[np.float32]
     totals: Array
 
     @staticmethod
     def fresh(models: int) -> "Carry":
-        return Carry(
-            Learnt(), Learnt(), b"", np.zeros((0, models)), np.zeros((len(STEPS), sums_size(models)))
-        )
+        recent, totals = np.zeros((0, models), np.float32), np.zeros((len(STEPS), sums_size(models)))
+        return Carry(Learnt(), Learnt(), b"", recent, totals)
 
     def best_model(self, names: list[str]) -> str:
         if len(self.recent):
-            return names[int(np.argmin(self.recent.sum(axis=0)))]
+            return names[int(np.argmin(self.recent.sum(axis=0, dtype=np.float64)))]
         return next((name for name in _PREFERRED if name in names), names[0])
 
     def encode(self) -> bytes:
         by_record, by_hour = self.learnt, self.learnt_hourly
-        arrays = [values.astype("<f8").tobytes() for values in (self.recent, self.totals)]
+        arrays = self.recent.astype("<f4").tobytes(), self.totals.astype("<f8").tobytes()
         parts = [by_record.state, by_record.earlier, by_hour.state, by_hour.earlier, self.memory, *arrays]
         return _HEADER.pack(by_record.until, by_hour.until, *map(len, parts)) + b"".join(parts)
 
@@ -83,6 +83,6 @@ class Carry:
             Learnt(state, earlier, until),
             Learnt(hourly_state, hourly_earlier, hourly_until),
             memory,
-            np.frombuffer(recent, "<f8").reshape(-1, models),
+            np.frombuffer(recent, "<f4").reshape(-1, models),
             np.frombuffer(totals, "<f8").reshape(len(STEPS), -1),
         )

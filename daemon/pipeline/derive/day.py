@@ -12,7 +12,8 @@ import numpy as np
 from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.derive.carry import RECENT_DAYS, Carry, Learnt
 from shadeball.daemon.pipeline.derive.estimates import LEARNER, with_learner
-from shadeball.daemon.pipeline.derive.hours import Hours, hours_of, model_hours
+from shadeball.daemon.pipeline.derive.hours import Hours, hours_of
+from shadeball.daemon.pipeline.derive.modelled import Modelled
 from shadeball.daemon.pipeline.derive.records import Estimated, estimated, is_sound, records_of
 from shadeball.daemon.pipeline.derive.series import Series
 from shadeball.daemon.pipeline.readings.loading import Readings, readings_of
@@ -56,23 +57,6 @@ class Day:
         return Series.merged([self.records, *self.set_aside])
 
 
-@dataclass(frozen=True)
-class CheckedDay:
-    """A day and the hours before it, as far as they follow from the sensor checks' memory alone.
-
-    readings: all of them; `rows` are those that count, and `hourly` their hourly means.
-    """
-
-    number: int
-    derived_to: int
-    readings: Readings
-    rows: Estimated
-    flags: IntArray
-    assessment: Assessment
-    hourly_sky: Sky
-    hourly: Series
-
-
 def no_records(station: Station, shown: Collection[str]) -> Series:
     """The columns of a day's records, with no row."""
     readings, carry = readings_of(station, [], 0, 0), Carry.fresh(len(station.models))
@@ -85,28 +69,23 @@ def history_start(station: Station, day: int) -> int:
     return start + (-history_needed(start, station.site) // HOUR) * HOUR
 
 
-def check_day(station: Station, number: int, readings: Readings, memory: bytes, followed: bool) -> CheckedDay:
-    """`readings` run from `history_start`, and some of this day's count. `followed`: a later day counts."""
-    start, counted = station.day_start(number), readings.counted()
-    first = counted.after(start)
+def derive(
+    station: Station,
+    number: int,
+    modelled: Modelled,
+    carry: Carry,
+    shown: Collection[str],
+    followed: bool,
+    hand_on: bool,
+) -> Day:
+    """`modelled` runs from `history_start`, and some rows of the day count. `followed`: so do later ones."""
+    start, readings, rows = station.day_start(number), modelled.readings, modelled.rows
+    counted, means = rows.readings, modelled.hours
     derived_to = start + DAY if followed else int(counted.end[-1])
-    rows, excluded = estimated(station, counted), _excluded(station, counted)
-    dhi, dni = rows.columns["dhi"], counted.values.get("dni")
-    closed, absent = derived_to == start + DAY, _taken_off(station, counted)
-    found = assess(rows.sky, dhi, first, memory, closed, excluded, dni, rows.from_beam, absent)
-    flags = np.concatenate([np.zeros(first, np.int64), found.flags]) | excluded * int(Flag.EXCLUDED)
-    hourly_sky, hourly = model_hours(station, rows, flags, derived_to)
-    return CheckedDay(number, derived_to, readings, rows, flags, found, hourly_sky, hourly)
-
-
-def derive(station: Station, checked: CheckedDay, carry: Carry, shown: Collection[str], hand_on: bool) -> Day:
-    """`checked` was made with `carry.memory`."""
-    number, derived_to, found = checked.number, checked.derived_to, checked.assessment
-    start, readings, counted = station.day_start(number), checked.readings, checked.rows.readings
-    records = records_of(station, checked.rows, checked.flags, carry, shown)
-    hourly = Series(
-        checked.hourly.end, with_learner(checked.hourly.columns, checked.hourly_sky, carry.learnt_hourly)
-    )
+    flags, found = _checked(station, rows, start, carry.memory, closed=derived_to == start + DAY)
+    records = records_of(station, rows, flags, carry, shown)
+    hourly = means.judged(counted.end, flags, derived_to)
+    hourly = Series(hourly.end, with_learner(hourly.columns, means.sky, carry.learnt_hourly))
     own_records = records.between(start, start + DAY)
     hours = hours_of(station, hourly.between(start, start + DAY), own_records, derived_to, shown)
 
@@ -116,8 +95,8 @@ def derive(station: Station, checked: CheckedDay, carry: Carry, shown: Collectio
         if LEARNER in station.model_names:
             handed_on = replace(
                 handed_on,
-                learnt=_taught(carry.learnt, checked.rows.sky, records, start),
-                learnt_hourly=_taught(carry.learnt_hourly, checked.hourly_sky, hourly, start),
+                learnt=_taught(carry.learnt, rows.sky, records, start),
+                learnt_hourly=_taught(carry.learnt_hourly, means.sky, hourly, start),
             )
     return Day(
         number=number,
@@ -152,6 +131,19 @@ def set_aside(
     return tuple(layers)
 
 
+def _checked(
+    station: Station, rows: Estimated, start: int, memory: bytes, closed: bool
+) -> tuple[IntArray, Assessment]:
+    """The flags of all rows, and what the checks make of those after `start`."""
+    readings, first = rows.readings, rows.readings.after(start)
+    excluded, absent = _excluded(station, readings), _taken_off(station, readings)
+    dhi, dni = rows.columns["dhi"], readings.values.get("dni")
+    found = assess(rows.sky, dhi, first, memory, closed, excluded, dni, rows.from_beam, absent)
+    flags = excluded * int(Flag.EXCLUDED)
+    flags[first:] |= found.flags
+    return flags, found
+
+
 def _excluded(station: Station, readings: Readings) -> Mask:
     excluded = np.zeros(len(readings), dtype=bool)
     for period in station.excluded(int(readings.end[0]) - DAY, int(readings.end[-1])):
@@ -174,7 +166,8 @@ def _taken_off(station: Station, readings: Readings) -> dict[str, Mask]:
 
 def _with_scores(carry: Carry, hours: Hours) -> Carry:
     sums = hours.total_sums[:, : carry.totals.shape[1]]
-    recent = np.vstack([carry.recent, squared_errors(sums[0])])[-RECENT_DAYS:] if sums[0, 0] else carry.recent
+    today = squared_errors(sums[:1]).astype(np.float32)
+    recent = np.concatenate((carry.recent, today))[-RECENT_DAYS:] if sums[0, 0] else carry.recent
     return replace(carry, recent=recent, totals=carry.totals + sums)
 
 

@@ -1,12 +1,10 @@
 """Hourly means, the models applied to them, and their form in the archive."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.derive.carry import STEPS
@@ -14,17 +12,17 @@ from shadeball.daemon.pipeline.derive.contests import Contest, contests_of, sums
 from shadeball.daemon.pipeline.derive.estimates import column_names, estimate, scorable
 from shadeball.daemon.pipeline.derive.records import Estimated, plane_columns
 from shadeball.daemon.pipeline.derive.series import Series
-from shadeball.daemon.times import EARLIEST, HOUR
-from shadeball.models.arrays import Array, IntArray, Mask
+from shadeball.daemon.times import HOUR
+from shadeball.models.arrays import Array, IntArray, Mask, run_starts
 from shadeball.models.quantities import ALWAYS
 from shadeball.models.sky import Sky
-from shadeball.models.statistics import row_sums
+from shadeball.models.statistics import row_sums, run_sums
 from shadeball.models.sun import sun_over
 
 SCORED_COVERAGE = 0.8
 """The share of an hour that must have both readings for the hour to be scored."""
 
-_ROWS_AT_ONCE = 1000  # a day may have 86,400 records, and each has some ninety sums
+_ROWS_AT_ONCE = 1500  # a day may have 86,400 records, and each has some twenty estimates
 
 
 @dataclass(frozen=True)
@@ -56,13 +54,12 @@ class Hours:
         contest = contests_of(self.station)[plane]
         sums = np.zeros((len(STEPS), len(self), contest.place.stop - contest.place.start))
         sums[0] = self.record_sums[:, contest.place]
-        if (scored := self.series[contest.scored]).any():
-            rows = contest.scored_rows(self.series)
-            sums[1, scored] = contest.row_sums(rows)
+        if len(scored := self.series[contest.scored].nonzero()[0]):
+            measured = self.series[contest.measured][scored]
+            estimates = np.array([self.series[name] for name in contest.estimates]).T[scored]
+            sums[1, scored] = row_sums(measured, estimates)
             # A plane's hours are means of its records at either step.
-            sums[2, scored] = (
-                sums[1, scored] if plane else row_sums(rows[contest.measured], self.mean_estimates[scored])
-            )
+            sums[2, scored] = sums[1, scored] if plane else row_sums(measured, self.mean_estimates[scored])
         return sums
 
     @cached_property
@@ -72,18 +69,17 @@ class Hours:
 
     def encode(self) -> dict[int, bytes]:
         absent = np.full(len(self), np.nan)
-        columns = [
-            self.series.columns.get(name, absent) for name in _columns(self.station, self.station.quantities)
-        ]
-        table = np.column_stack([*columns, self.mean_estimates, self.record_sums]).astype("<f8")
-        # The night's sums and estimates are zeros, and need no room.
+        columns = [self.series.columns.get(name, absent) for name in _stored_columns(self.station)]
+        table = np.concatenate((np.array(columns).T, self.mean_estimates, self.record_sums), axis=1)
+        data, size = table.astype("<f8", copy=False).tobytes(), 8 * table.shape[1]
         return {
-            int(end): row.tobytes().rstrip(b"\0") for end, row in zip(self.series.end, table, strict=True)
+            end: data[hour * size : (hour + 1) * size].rstrip(b"\0")
+            for hour, end in enumerate(self.series.end.tolist())
         }
 
     @staticmethod
     def decode(station: Station, rows: Sequence[tuple[int, bytes]], shown: Collection[str]) -> "Hours":
-        names = _columns(station, station.quantities)
+        names = _stored_columns(station)
         first_sum = len(names) + len(station.models)
         width = first_sum + sums_width(station)
         table = np.frombuffer(b"".join(data.ljust(8 * width, b"\0") for _, data in rows), "<f8")
@@ -100,30 +96,50 @@ def hour_ends(station: Station, end: IntArray) -> IntArray:
     return end + (-(end + station.utc_offset)) % HOUR
 
 
-def model_hours(station: Station, rows: Estimated, flags: IntArray, until: int) -> tuple[Sky, Series]:
-    """The sky of the hourly means, and the models on it.
+@dataclass(frozen=True)
+class HourlyMeans:
+    """The means of each hour that has records, under their `sky`, and the `columns` of `estimate` on them.
 
-    An hour is scored once it is over (at `until`), is well covered, and holds no disqualified record.
+    with_ghi, with_both: the share of the hour that has a global reading, and a diffuse one too.
     """
+
+    sky: Sky
+    columns: Mapping[str, Array]
+    with_ghi: Array
+    with_both: Array
+
+    def between(self, start: int, end: int) -> "HourlyMeans":
+        sky, hours = self.sky, slice(*self.sky.end.searchsorted((start, end), "right"))
+        part = Sky(sky.site, sky.end[hours], sky.interval[hours], sky.ghi[hours], sky.sun.take(hours))
+        columns = {name: values[hours] for name, values in self.columns.items()}
+        return HourlyMeans(part, columns, self.with_ghi[hours], self.with_both[hours])
+
+    def judged(self, record_ends: IntArray, record_flags: IntArray, until: int) -> Series:
+        """An hour is scored once it is over (at `until`), is well covered, and has no disqualified record."""
+        end = self.sky.end
+        flags = np.bitwise_or.reduceat(record_flags, record_ends.searchsorted(end - HOUR, "right"))
+        whole = (self.with_both >= SCORED_COVERAGE) & (end <= until)
+        scored = scorable(self.sky, self.columns["dhi"], flags) & whole
+        return Series(end, {**self.columns, "completeness": self.with_ghi, "flags": flags, "scored": scored})
+
+
+def hourly_means(station: Station, rows: Estimated) -> HourlyMeans:
     sky, ends = rows.sky, hour_ends(station, rows.sky.end)
-    starts = np.flatnonzero(np.diff(ends, prepend=EARLIEST))
+    starts = run_starts(ends)
     end = ends[starts]
-    seconds = np.where(sky.interval <= HOUR, sky.interval, 0)
+    seconds = np.where(sky.interval <= HOUR, sky.interval, 0.0)
     # kt compares like with like: in an hour with a gap, both means are over the minutes that were measured.
     extra = np.where(np.isfinite(sky.ghi), sky.sun.ghi_extra, np.nan)
     both = sky.ghi + rows.columns["dhi"]
     (ghi, extra, dhi, _), covered = _means(
-        np.stack([sky.ghi, extra, rows.columns["dhi"], both]), seconds, starts
+        np.array([sky.ghi, extra, rows.columns["dhi"], both]), seconds, starts
     )
 
     interval = np.full(len(end), HOUR)
     sun = sun_over(end, interval, station.site)
     sun = replace(sun, ghi_extra=np.where(np.isnan(extra), sun.ghi_extra, extra))
     hourly_sky = Sky(station.site, end, interval, ghi, sun)
-    flags = np.bitwise_or.reduceat(flags, starts)
-    scored = scorable(hourly_sky, dhi, flags) & (covered[3] >= SCORED_COVERAGE) & (end <= until)
-    verdicts: dict[str, NDArray[Any]] = {"completeness": covered[0], "flags": flags, "scored": scored}
-    return hourly_sky, Series(end, estimate(station, hourly_sky, dhi) | verdicts)
+    return HourlyMeans(hourly_sky, estimate(station, hourly_sky, dhi), covered[0], covered[3])
 
 
 def hours_of(
@@ -131,9 +147,9 @@ def hours_of(
 ) -> Hours:
     """`modelled` are the hours of `records`. What no model makes of an hour's means is its records' mean."""
     contests, names = contests_of(station), _averaged(station, shown)
-    starts = np.searchsorted(records.end, modelled.end - HOUR, "right")
-    seconds = np.where(records["interval"] <= HOUR, records["interval"], 0)
-    values = np.stack([records[name] for name in (*names, *contests[None].estimates)])
+    starts = records.end.searchsorted(modelled.end - HOUR, "right")
+    seconds = np.where(records["interval"] <= HOUR, records["interval"], 0.0)
+    values = np.array([records[name] for name in (*names, *contests[None].estimates)])
     beam, night = values[names.index("dni_best")], records["ghi_extra"] <= 0
     lit_part = np.add.reduceat(np.isfinite(beam), starts) > 0
     beam[night] = 0  # a record has no beam at night, but in the hour of sunrise those minutes count as none
@@ -146,19 +162,19 @@ def hours_of(
         if plane is not None:
             hours_to_score = modelled["scored"] if station.measures_diffuse else modelled.end <= until
             columns[contest.scored] = hours_to_score & _sound_hours(contest, records, seconds, starts)
-        scored = contest.scored_rows(records)
-        hours = np.searchsorted(modelled.end, scored.end)
-        for start in range(0, len(hours), _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
-            firsts = np.flatnonzero(np.diff(hours[part], prepend=-1))
-            sums[hours[part][firsts], contest.place] += np.add.reduceat(
-                contest.row_sums(scored.take(part)), firsts, axis=0
+        scored = records[contest.scored].nonzero()[0]
+        for start in range(0, len(scored), _ROWS_AT_ONCE):
+            rows = scored[start : start + _ROWS_AT_ONCE]
+            hours = starts.searchsorted(rows, "right") - 1
+            firsts, estimates = run_starts(hours), [records[name][rows] for name in contest.estimates]
+            sums[hours[firsts], contest.place] += run_sums(
+                records[contest.measured][rows], np.array(estimates), firsts
             )
     ordered = {name: columns[name] for name in _columns(station, shown)}
     return Hours(station, Series(modelled.end, ordered), means[len(names) :].T, sums)
 
 
-def _sound_hours(contest: Contest, records: Series, seconds: IntArray, starts: IntArray) -> Mask:
+def _sound_hours(contest: Contest, records: Series, seconds: Array, starts: IntArray) -> Mask:
     """Those in which a plane's sensor is well covered, never unsound, and always beside an estimate."""
     present, estimated = (np.isfinite(records[name]) for name in (contest.measured, contest.estimates[0]))
     sound = records[contest.scored.removesuffix("scored") + "sound"]
@@ -166,14 +182,14 @@ def _sound_hours(contest: Contest, records: Series, seconds: IntArray, starts: I
     return np.asarray(covered & np.logical_and.reduceat((sound == present) & (estimated == present), starts))
 
 
-def _means(values: Array, seconds: IntArray, starts: IntArray) -> tuple[Array, Array]:
+def _means(values: Array, seconds: Array, starts: IntArray) -> tuple[Array, Array]:
     """Of (columns, records) by hour, over what is present; and the share of each hour that this covers.
 
     `values` are overwritten.
     """
     present, weighted = np.isfinite(values), np.multiply(values, seconds, out=values)
     if present.all():
-        covered = np.broadcast_to(np.add.reduceat(seconds, starts), (len(values), len(starts)))
+        covered = np.add.reduceat(seconds, starts)[None].repeat(len(values), axis=0)
     else:
         covered, weighted[~present] = np.add.reduceat(present * seconds, starts, axis=1), 0
     totals = np.add.reduceat(weighted, starts, axis=1)
@@ -185,6 +201,12 @@ def _averaged(station: Station, shown: Collection[str]) -> list[str]:
         q.column for name, q in station.quantities.items() if name in shown and name not in ALWAYS and q.total
     ]
     return ["dhi_best", "dni_best", *measured, *plane_columns(station)]
+
+
+def _stored_columns(station: Station) -> list[str]:
+    """The estimates come last: at night they and all after them are zeros, which need no room."""
+    estimates = contests_of(station)[None].estimates
+    return [*(name for name in _columns(station, station.quantities) if name not in estimates), *estimates]
 
 
 def _columns(station: Station, shown: Collection[str]) -> list[str]:

@@ -17,6 +17,7 @@ from shadeball.models.arrays import Array, IntArray, Mask
 from shadeball.models.quality import DHI_FAULTS, DNI_FAULTS, GHI_FAULTS, Flag, diffuse_from_beam
 from shadeball.models.quantities import ALWAYS, plane_quantity
 from shadeball.models.sky import Sky, direct_normal
+from shadeball.models.sun import Site, Sun
 from shadeball.models.tilted import BEST_SKY_MODEL, SKY_MODELS, Transposition
 from shadeball.models.tilted_checks import sound_in_plane
 
@@ -40,6 +41,16 @@ class Estimated:
     columns: Mapping[str, Array]
     from_beam: Mask | None
 
+    def part(self, readings: Readings) -> "Estimated":
+        """For `readings` that are a run of its own."""
+        first = self.readings.after(int(readings.end[0]) - 1) if len(readings) else 0
+        rows = slice(first, first + len(readings))
+        from_beam = (
+            self.from_beam[rows] if self.from_beam is not None and self.from_beam[rows].any() else None
+        )
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Estimated(readings, _sky(self.sky.site, readings, self.sky.sun.take(rows)), columns, from_beam)
+
 
 def is_sound(quantity: str, values: Array, flags: IntArray) -> Mask:
     """Present, not excluded, and failing no check of its own."""
@@ -47,8 +58,7 @@ def is_sound(quantity: str, values: Array, flags: IntArray) -> Mask:
 
 
 def estimated(station: Station, readings: Readings) -> Estimated:
-    spread = {name: readings.values.get(name) for name in ("ghi_min", "ghi_max", "ghi_std")}
-    sky = Sky(station.site, readings.end, readings.interval, readings["ghi"], None, **spread)
+    sky = _sky(station.site, readings, None)
     dhi, from_beam = readings["dhi"], None
     if (
         "dni" in readings.values
@@ -56,6 +66,11 @@ def estimated(station: Station, readings: Readings) -> Estimated:
     ):
         dhi, from_beam = np.where(rows, diffuse_from_beam(sky, readings["dni"]), dhi), rows
     return Estimated(readings, sky, estimate(station, sky, dhi), from_beam)
+
+
+def _sky(site: Site, readings: Readings, sun: Sun | None) -> Sky:
+    spread = {name: readings.values.get(name) for name in ("ghi_min", "ghi_max", "ghi_std")}
+    return Sky(site, readings.end, readings.interval, readings["ghi"], sun, **spread)
 
 
 def records_of(

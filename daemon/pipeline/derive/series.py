@@ -28,7 +28,7 @@ class Series:
 
     def between(self, start: int, end: int) -> "Series":
         """The rows that end in (start, end]."""
-        return self.take(slice(*np.searchsorted(self.end, [start, end], "right")))
+        return self.take(slice(*self.end.searchsorted((start, end), "right")))
 
     def estimates(self, models: Sequence[str]) -> Array:
         """The models' diffuse irradiance, as (rows, models)."""

@@ -109,11 +109,12 @@ def more_totals(station: Station, shown: Collection[str]) -> tuple[list[str], li
 def totals_of(station: Station, day: Day) -> Totals:
     rows = day.records
     # An interval reaches back no further than the record before it, as it would after a change of step.
-    seconds = np.minimum(rows["interval"], np.diff(rows.end, prepend=day.start - DAY))
+    seconds = rows["interval"].astype(np.float64)
+    np.minimum(seconds[1:], rows.end[1:] - rows.end[:-1], out=seconds[1:])
     extra = rows["ghi_extra"] * seconds
     # Where no record is missing, their own sum is the day's: then complete is exactly 1.
     possible = float(extra.sum()) if seconds.sum() >= DAY else _extraterrestrial(station, day)
-    sunlit = extra > 0
+    sunlit = (extra > 0).nonzero()[0]
 
     def share_of_time(chosen: Mask) -> float:
         return min(float(seconds[chosen].sum()) / DAY, 1.0)
@@ -121,10 +122,9 @@ def totals_of(station: Station, day: Day) -> Totals:
     def total(values: Array, sound: Mask, per: float = _JOULES_PER_KWH) -> Total:
         if possible <= 0:  # polar night
             return Total(0.0 if sound.any() else None, share_of_time(sound))
-        used = sound & sunlit
-        if not used.any():
+        if not len(used := sunlit[sound[sunlit]]):
             return Total()
-        value = float((np.fmax(values, 0) * seconds)[used].sum()) / per
+        value = float((np.fmax(values[used], 0) * seconds[used]).sum()) / per
         return Total(value, min(round(float(extra[used].sum()) / possible, 6), 1.0))
 
     def mean(values: Array, sound: Mask) -> Total:

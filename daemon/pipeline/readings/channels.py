@@ -106,14 +106,10 @@ def read_channel(
     found = None
     for sensor, start, stop in channel.periods(int(end.min()) - 1, int(end.max())):
         source = resolve(block.layout, quantity, channel, sensor)
-        if source is None or not is_numeric(column := block.column(source[0])):
-            continue
-        found = found or (
-            np.full(len(end), np.nan),
-            np.full(len(end), np.nan),
-            np.zeros(len(end), dtype=bool),
-        )
         rows = slice(None) if len(channel.sensors) == 1 else (end > start) & (end <= stop)
+        if source is None or not is_numeric(column := block.column(source[0])) or not len(end[rows]):
+            continue
+        found = found or (np.full(len(end), np.nan), np.full(len(end), np.nan), np.zeros(len(end), bool))
         found[2][rows] = True
         found[0][rows] = logged = as_logged(column[rows])
         found[1][rows] = quantity.units[source[1]].convert(logged, sensor.sensitivity, interval[rows])

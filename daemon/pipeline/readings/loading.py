@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from shadeball.daemon.archive import Store
 from shadeball.daemon.archive.blocks import Block
+from shadeball.daemon.archive.ledger import source_day
 from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.readings.channels import channels_in, read_channel
 from shadeball.daemon.pipeline.readings.timing import (
@@ -28,7 +29,7 @@ class Readings:
     """Rows in order of time, then of arrival. Row i is record `row[i]` of `blocks[block[i]]`.
 
     live: a source gave the record, and no import.
-    logged, values: by quantity, as logged and in its unit; only of those that some row may hold.
+    logged, values: by quantity, as logged and in its unit; only of those that some row has a field for.
     fields: by quantity, the rows that have a field for it, whether or not its reading is missing.
     """
 
@@ -57,15 +58,31 @@ class Readings:
         return self.fields[quantity] if quantity in self.fields else np.zeros(len(self), dtype=bool)
 
     def take(self, rows: slice | NDArray[Any]) -> "Readings":
-        arrays: dict[str, Any] = {
-            name: a[rows] for name, a in vars(self).items() if isinstance(a, np.ndarray)
-        }
+        return Readings(
+            self.end[rows],
+            self.interval[rows],
+            self.number[rows],
+            self.block[rows],
+            self.row[rows],
+            self.live[rows],
+            self.wrong_clock[rows],
+            {name: array[rows] for name, array in self.fields.items()},
+            {name: array[rows] for name, array in self.logged.items()},
+            {name: array[rows] for name, array in self.values.items()},
+            self.blocks,
+        )
+
+    def between(self, start: int, end: int) -> "Readings":
+        """The rows that end in (start, end], with the quantities that they hold."""
+        part = self.take(slice(self.after(start), self.after(end)))
+        held = [name for name, rows in part.fields.items() if rows.any()]
+        if len(held) == len(part.fields):
+            return part
         return replace(
-            self,
-            **arrays,
-            fields={name: array[rows] for name, array in self.fields.items()},
-            logged={name: array[rows] for name, array in self.logged.items()},
-            values={name: array[rows] for name, array in self.values.items()},
+            part,
+            fields={name: part.fields[name] for name in held},
+            logged={name: part.logged[name] for name in held},
+            values={name: part.values[name] for name in held},
         )
 
     def where(self, chosen: Mask) -> "Readings":
@@ -73,14 +90,13 @@ class Readings:
 
     def after(self, time: int) -> int:
         """The index of the first row that ends after `time`."""
-        return int(np.searchsorted(self.end, time, "right"))
+        return int(self.end.searchsorted(time, "right"))
 
     def raw(self) -> Iterator[tuple[Block, IntArray]]:
         """The raw records behind these rows, with their UTC times."""
-        for index, block in enumerate(self.blocks):
+        for index in np.bincount(self.block).nonzero()[0].tolist():
             own = self.block == index
-            if own.any():
-                yield block.take(self.row[own]), self.end[own]
+            yield self.blocks[index].take(self.row[own]), self.end[own]
 
     def occurrence(self) -> IntArray:
         """0 for the first record to arrive with a given time, 1 for the second, and so on."""
@@ -113,11 +129,50 @@ class Readings:
         return overlapping(self.end, self.interval, self.end[others], self.interval[others])
 
 
+@dataclass(frozen=True)
+class Stored:
+    """What the archive held at one moment for the span (start, end]: `blocks` within `spans` of stamps."""
+
+    station: Station
+    start: int
+    end: int
+    spans: list[tuple[int, int]]
+    blocks: list[Block]
+    wrong: list[WrongSpan]
+
+    @staticmethod
+    def read(station: Station, store: Store, start: int, end: int) -> "Stored":
+        spans = stored_spans(station, start, end)
+        with store.reading():
+            return Stored(station, start, end, spans, store.raw.blocks(spans), wrong_spans(store))
+
+    def readings(self) -> Readings:
+        """Every record of the span that is not superseded."""
+        return readings_of(self.station, self.blocks, self.start, self.end, self.wrong).without_superseded()
+
+    def readings_to_cut(self) -> Readings | None:
+        """The same, if each part of them is what a shorter span gives. None where rows explain each other."""
+        station = self.station
+        if station.clock_changes or not all(stated_interval(station, block) for block in self.blocks):
+            return None
+        readings = readings_of(station, self.blocks, self.start, self.end, self.wrong)
+        return readings if readings.without_superseded() is readings and len(readings.counted()) else None
+
+    def holds(self, part: "Stored") -> bool:
+        """Whether a shorter span, read at another moment, has the records that this one has for it."""
+        days = [range(source_day(start + 1), source_day(end) + 1) for start, end in part.spans]
+        own = [b for b in self.blocks if any(source_day(int(b.seconds[0])) in span for span in days)]
+        return (
+            self.start <= part.start
+            and part.end <= self.end
+            and (self.wrong, len(own)) == (part.wrong, len(part.blocks))
+            and all(map(Block.equals, own, part.blocks))
+        )
+
+
 def load_readings(station: Station, store: Store, start: int, end: int) -> Readings:
     """Every archived record that ends in (start, end], and is not superseded."""
-    with store.reading():
-        blocks, wrong = store.raw.blocks(stored_spans(station, start, end)), wrong_spans(store)
-    return readings_of(station, blocks, start, end, wrong).without_superseded()
+    return Stored.read(station, store, start, end).readings()
 
 
 def readings_of(

@@ -16,20 +16,14 @@ from shadeball.daemon.config import Station
 from shadeball.daemon.memory import HEAVY_WORK
 from shadeball.daemon.pipeline.derive.carry import STEPS, Carry
 from shadeball.daemon.pipeline.derive.contests import contests_of, sums_width
-from shadeball.daemon.pipeline.derive.day import (
-    CheckedDay,
-    Day,
-    check_day,
-    derive,
-    history_start,
-    no_records,
-    set_aside,
-)
+from shadeball.daemon.pipeline.derive.day import Day, derive, history_start, no_records, set_aside
 from shadeball.daemon.pipeline.derive.hours import Hours, hour_ends
+from shadeball.daemon.pipeline.derive.modelled import Modelled
 from shadeball.daemon.pipeline.derive.series import Series
 from shadeball.daemon.pipeline.derive.totals import Totals, totals_of
 from shadeball.daemon.pipeline.intake.storing import BROUGHT
-from shadeball.daemon.pipeline.readings.loading import Readings, load_readings
+from shadeball.daemon.pipeline.readings.loading import Readings, Stored, load_readings
+from shadeball.daemon.pipeline.results.read_ahead import ReadAhead
 from shadeball.daemon.pipeline.results.settings import Settings, settings_of, with_its_past
 from shadeball.daemon.times import DAY, EARLIEST, HOUR, LATEST
 from shadeball.models.arrays import Array, IntArray
@@ -40,10 +34,14 @@ WINDOWS = {"1h": HOUR, "24h": DAY, "7d": 7 * DAY, "30d": 30 * DAY, "all": None}
 
 
 class Results:
-    """Spans are (start, end] in UTC seconds. Values at the record step are derived anew, a day at a time."""
+    """Spans are (start, end] in UTC seconds. Values at the record step are derived anew, a day at a time.
 
-    def __init__(self, station: Station, store: Store) -> None:
+    frugal: spare the few MB with which a long run of days goes faster.
+    """
+
+    def __init__(self, station: Station, store: Store, frugal: bool = False) -> None:
         self.station, self.store = with_its_past(station, store).station, store
+        self._ahead = None if frugal else ReadAhead(self.station, store)
         self._edges: dict[tuple[int, int | None, str | None], Series] = {}
 
     @cached_property
@@ -84,22 +82,19 @@ class Results:
 
     def day(self, number: int, hand_on: bool = False, carry: Carry | None = None) -> Day | None:
         """None where no record of the day counts."""
-        start = self.station.day_start(number)
+        station, start = self.station, self.station.day_start(number)
         with self.store.reading():
-            readings = load_readings(
-                self.station, self.store, history_start(self.station, number), start + DAY
-            )
+            stored = Stored.read(station, self.store, history_start(station, number), start + DAY)
+            modelled = self._ahead.modelled(number, stored) if self._ahead else None
+            readings = modelled.readings if modelled else stored.readings()
             if readings.wrong_clock[readings.after(start) :].all():
                 return None
             carry, shown = carry or self.carry(number), self.quantities()
             followed = self.store.days.after(number) is not None
         with HEAVY_WORK:
-            checked = check_day(self.station, number, readings, carry.memory, followed)
-            return self._unlearnt(derive(self.station, checked, carry, shown, hand_on and followed))
-
-    def finish(self, checked: CheckedDay, carry: Carry) -> Day:
-        """A day that another follows, and that was checked elsewhere."""
-        return self._unlearnt(derive(self.station, checked, carry, self.quantities(), hand_on=True))
+            modelled = modelled or Modelled.of(station, readings)
+            day = derive(station, number, modelled, carry, shown, followed, hand_on and followed)
+            return self._unlearnt(day)
 
     def records(self, number: int) -> Series:
         """All of a day's records, those that do not count among them."""

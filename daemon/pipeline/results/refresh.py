@@ -2,10 +2,7 @@
 
 import logging
 import zlib
-from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -33,16 +30,12 @@ from shadeball.daemon.pipeline.results.settings import (
 from shadeball.daemon.progress import progress
 from shadeball.daemon.times import DAY, EARLIEST, LATEST, date_of
 
-Derive = Callable[[int], Day | None]
-"""Gives a day with what it hands on."""
-
 _MOST_SETBACKS = 10
-_WORTH_A_SECOND_CORE = 12  # days
 
 log = logging.getLogger(__name__)
 
 
-def refresh_one(results: Results, newest_first: bool = False, derive: Derive | None = None) -> bool:
+def refresh_one(results: Results, newest_first: bool = False) -> bool:
     """Derives the oldest stale day. False where there is none. Other processes may do the same meanwhile.
 
     newest_first: while earlier days are recomputed, new records go ahead of them. They are derived with
@@ -55,7 +48,7 @@ def refresh_one(results: Results, newest_first: bool = False, derive: Derive | N
     if entry and newest_first and results.recomputing() and (newest := days.newest()):
         entry = days.first_stale(newest.day) or entry
     if entry:
-        _refresh_day(results, entry, derive or partial(results.day, hand_on=True))
+        _refresh_day(results, entry)
     return entry is not None
 
 
@@ -65,14 +58,7 @@ def refresh(results: Results) -> None:
     if days.first_stale() is None:
         return
     keep_freed_memory()
-    with ExitStack() as resources:
-        count, derive = days.stale_count(), partial(results.day, hand_on=True)
-        ahead = None
-        if count >= _WORTH_A_SECOND_CORE:
-            from shadeball.daemon.pipeline.results.ahead import second_core
-
-            ahead = resources.enter_context(second_core(results))
-        bar = resources.enter_context(progress(f"computing {results.station.name}", "days", count))
+    with progress(f"computing {results.station.name}", "days", days.stale_count()) as bar:
         reached, setbacks = EARLIEST, 0
         while entry := days.first_stale():
             # A day that turns out to be empty sends the work back by one day, which is no setback.
@@ -82,7 +68,7 @@ def refresh(results: Results) -> None:
                     "%s: the daemon is still computing from %s on.", results.station.name, date_of(reached)
                 )
                 return
-            _refresh_day(results, entry, ahead.day if ahead else derive)
+            _refresh_day(results, entry)
             bar.advance()
 
 
@@ -112,11 +98,11 @@ def audit(results: Results) -> None:
             store.notes.put(AUDIT_WANTED, None)
 
 
-def _refresh_day(results: Results, entry: DayEntry, derive: Derive) -> None:
+def _refresh_day(results: Results, entry: DayEntry) -> None:
     store = results.store
     if not _under_its_settings(results):
         return
-    day = derive(entry.day)
+    day = results.day(entry.day, hand_on=True)
     result = _result(results, entry, day)
     with store.writing():
         if not _under_its_settings(results):

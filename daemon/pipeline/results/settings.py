@@ -19,7 +19,7 @@ from shadeball.daemon.times import DAY, EARLIEST, LATEST, date_of
 from shadeball.models import adaptive, quality
 from shadeball.models.quality import Episode
 
-METHOD = 2
+METHOD = 3
 """Raise it when a release changes any derived value: archives then recompute themselves."""
 
 Settings = Mapping[str, Any]
