@@ -83,7 +83,8 @@ def sun_over(end: IntArray, interval: IntArray, site: Site) -> Sun:
     middle = end - interval / 2
     clock, a, b, cosine = _position(middle, site)
     half = np.asarray(interval * (_TURN / 2))
-    mean = a + (cosine - a) * (np.sin(half) / half)
+    alike = half[:1] if (interval == interval[:1]).all() else half
+    mean = a + (cosine - a) * (np.sin(alike) / alike)
     mean[cosine <= 0] = 0.0
 
     # Only these rows can hold a sunrise or a sunset, as the cosine changes by at most b a radian.
@@ -168,4 +169,6 @@ def _mean_of_hours(end: IntArray, interval: IntArray, site: Site) -> Array:
 
 def _day_of_year(day: IntArray) -> IntArray:
     """numpy's calendar is ten times slower."""
-    return day - _EVES[np.searchsorted(_EVES, day) - 1]
+    if len(day) and (year := _EVES.searchsorted(day.min())) == _EVES.searchsorted(day.max()):
+        return np.asarray(day - _EVES[year - 1])
+    return day - _EVES[_EVES.searchsorted(day) - 1]

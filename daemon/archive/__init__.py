@@ -10,6 +10,7 @@ from typing import Self
 
 from shadeball.daemon.archive.alarms import AlarmStore
 from shadeball.daemon.archive.catalogue import Catalogue
+from shadeball.daemon.archive.damage import Damage
 from shadeball.daemon.archive.database import IN_MEMORY, ArchiveError, CorruptArchive, Database
 from shadeball.daemon.archive.days import DayStore
 from shadeball.daemon.archive.health import HealthStore
@@ -18,7 +19,7 @@ from shadeball.daemon.archive.lock import daemon_running
 from shadeball.daemon.archive.migration import migrate
 from shadeball.daemon.archive.notes import Notes
 from shadeball.daemon.archive.outbox import Outbox
-from shadeball.daemon.archive.raw import Damage, RawStore
+from shadeball.daemon.archive.raw import RawStore
 from shadeball.daemon.archive.schema import FORMAT_VERSION
 
 __all__ = ["FILE_NAME", "Archive", "ArchiveError", "CorruptArchive", "Store"]

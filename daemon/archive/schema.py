@@ -33,6 +33,14 @@ CREATE TABLE spare (
 ) WITHOUT ROWID
 """
 
+
+def _packed(key: str) -> str:
+    return f"""(
+        station INTEGER NOT NULL, {key} INTEGER NOT NULL, data BLOB NOT NULL, checksum INTEGER NOT NULL,
+        UNIQUE (station, {key})
+    )"""
+
+
 WORKING = {
     "note": """(
         station INTEGER NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, checksum INTEGER NOT NULL,
@@ -45,18 +53,9 @@ WORKING = {
         raw_digest INTEGER, totals TEXT, exported TEXT, checksum INTEGER NOT NULL,
         PRIMARY KEY (station, day)
     ) WITHOUT ROWID""",
-    "carry": """(
-        station INTEGER NOT NULL, day INTEGER NOT NULL, data BLOB NOT NULL, checksum INTEGER NOT NULL,
-        UNIQUE (station, day)
-    )""",
-    "sums": """(
-        station INTEGER NOT NULL, day INTEGER NOT NULL, data BLOB NOT NULL, checksum INTEGER NOT NULL,
-        UNIQUE (station, day)
-    )""",
-    "hour": """(
-        station INTEGER NOT NULL, end INTEGER NOT NULL, data BLOB NOT NULL, checksum INTEGER NOT NULL,
-        UNIQUE (station, end)
-    )""",
+    "carry": _packed("day"),
+    "sums": _packed("day"),
+    "hour": _packed("end"),
     "episode": """(
         station INTEGER NOT NULL, day INTEGER NOT NULL, kind TEXT NOT NULL, start INTEGER NOT NULL,
         end INTEGER, message TEXT NOT NULL, checksum INTEGER NOT NULL,

@@ -42,7 +42,7 @@ class Memory(NamedTuple):
             if part is not form.fresh:
                 form.write(part, words)
         differ = words != _FRESH_WORDS
-        return bytes(np.packbits(differ)) + words[differ].tobytes()
+        return b"".join((np.packbits(differ).tobytes(), words[differ].tobytes()))
 
     @staticmethod
     def unpack(data: bytes) -> "Memory":

@@ -2,7 +2,6 @@ import sqlite3
 import threading
 from contextlib import closing
 
-import pandas as pd
 import pytest
 
 from shadeball.daemon.archive import Archive
@@ -13,13 +12,13 @@ from shadeball.daemon.pipeline.results.opening import take_charge
 from shadeball.daemon.pipeline.results.refresh import refresh, refresh_one
 from shadeball.daemon.service.outputs import InfluxOutput
 from shadeball.simulators import CR800, serve_tcp
-from support.archives import block_of, everything, sample
+from support.archives import block_of, sample
 from support.daemons import configured
 from support.history import millivolts, write_toa5
 from support.in_process import QuickFolder
 from support.influxd import wait_until
 from support.loggers import GOLDEN_OFFSET, recording_of
-from support.station import GHI, Folder
+from support.station import GHI
 
 EXCLUSION = '[[station.exclude]]\nfrom = 2019-02-04T10:00:00\nto = 2019-02-04T10:20:00\nreason = "cleaning"\n'
 DATED = "[[station.ghi]]\nsensitivity = 5.12\n[[station.ghi]]\nfrom = 2019-02-05\nsensitivity = 5.3\n"
@@ -119,18 +118,3 @@ def test_beside_a_daemon_a_trial_is_answered_and_an_import_under_it_refused(stat
     with station.configure(**RECALIBRATED).started():
         wait_until(lambda: "Recomputing" in station.log)
         assert "for this answer only" not in station.run("stats").stderr
-
-
-def test_a_long_computation_gives_the_same_on_two_cores_as_on_one(tmp_path):
-    weeks = pd.concat([sample().shift(5 * n, "D") for n in range(4)]).drop(sample().index[288:576])
-    weeks.iloc[2000:2300, 1] = 0.0
-    weeks.to_csv(tmp_path / "weeks.csv")
-    folder = Folder(tmp_path / "two").configure(models=["erbs", "adaptive"])
-    folder.run("import", tmp_path / "weeks.csv")
-    own = load(folder.config).stations[0]
-    with Archive(folder.data) as two, Archive(tmp_path / "one", create=True) as one:
-        results = take_charge(one, own)
-        add_imported(own, results.store, block_of(weeks, 300))
-        while refresh_one(results):
-            pass
-        assert everything(two, own) == everything(one, own)

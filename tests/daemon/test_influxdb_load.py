@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from shadeball.daemon.archive import Archive
+from shadeball.daemon.archive.health import Health
 from shadeball.daemon.influx import pacing
+from shadeball.daemon.influx.lines import encode, series_key
 from shadeball.daemon.pipeline.intake.imported import add_imported
 from shadeball.daemon.pipeline.results.refresh import refresh
 from support.archives import block_of, sample
@@ -136,3 +139,46 @@ def test_requests_to_another_computer_are_compressed(folder, influxd, monkeypatc
     assert ("Content-Encoding" in last.headers) == compressed
     assert not compressed or len(gzip.decompress(last.body)) > 3 * len(last.body)
     assert influxd.count("irradiance", "zenith") == ROWS
+
+
+def test_whole_numbers_and_text_that_looks_like_them_reach_the_server_as_they_are(influxd):
+    fields = {
+        "count": np.array([10, -(2**53)]),
+        "maybe": np.array([np.nan, 300.0]),
+        "flag": np.array([True, False]),
+        "single": np.array([5.12, 20], np.float32),
+        "text": np.array(["1.0i", "2.0"]),
+    }
+    lines = encode(series_key("kinds", station="v1.0i"), np.array([100, 1_500_000_000]), fields, ["maybe"])
+    assert lines.decode().splitlines() == [
+        'kinds,station=v1.0i count=10i,flag=1i,single=5.12,text="1.0i" 100',
+        'kinds,station=v1.0i count=-9007199254740992i,maybe=300i,flag=0i,single=20.0,text="2.0" 1500000000',
+    ]
+    influxd.query("CREATE DATABASE solar")
+    influxd.request("/write", lines, db="solar", precision="s")
+    assert [row["count"] for row in influxd.query("SELECT * FROM kinds")] == [10, -(2**53)]
+
+
+def test_a_growing_day_has_a_backlog_only_while_records_wait(folder, influxd):
+    with running(aimed(folder, influxd.url)) as daemon:
+        outbox = daemon.results.store.outbox
+        for start, stop in ((0, 100), (100, 101), (101, 290)):
+            add(daemon, sample()[start:stop])
+            assert outbox.backlog() == stop - start and outbox.oldest_unsent() is not None
+            daemon.deliver()
+            assert (outbox.backlog(), outbox.oldest_unsent()) == (0, None)
+            assert influxd.count("irradiance", "zenith") == stop
+
+
+@pytest.mark.parametrize(("stopped", "sent_again"), [(True, 0), (False, 9)])
+def test_only_after_a_kill_are_a_few_polls_sent_again(folder, influxd, stopped, sent_again):
+    """The first poll is noted as sent, and then every fifteenth: the 31st is the last of 40."""
+    with running(aimed(folder, influxd.url)) as daemon:
+        for number in range(40):
+            daemon.results.store.health.add(Health(1.8e9 + number, None, 0, 0, 12, 0, 0, 100, ""))
+            daemon.deliver()
+        assert influxd.count("health", "backlog") == 40
+        if stopped:
+            daemon.output.close()
+        with Archive(folder.data) as anew:
+            assert 40 - anew.store("golden").outbox.health_sent() == sent_again

@@ -57,6 +57,15 @@ class Day:
         return Series.merged([self.records, *self.set_aside])
 
 
+@dataclass(frozen=True)
+class Checked:
+    """What the sensor checks make of a day, given their `memory`. The `flags` are of its history too."""
+
+    memory: bytes
+    flags: IntArray
+    assessment: Assessment
+
+
 def no_records(station: Station, shown: Collection[str]) -> Series:
     """The columns of a day's records, with no row."""
     readings, carry = readings_of(station, [], 0, 0), Carry.fresh(len(station.models))
@@ -69,20 +78,37 @@ def history_start(station: Station, day: int) -> int:
     return start + (-history_needed(start, station.site) // HOUR) * HOUR
 
 
+def check_day(station: Station, number: int, rows: Estimated, memory: bytes, closed: bool) -> Checked:
+    """`rows` run from `history_start`."""
+    readings, first = rows.readings, rows.readings.after(station.day_start(number))
+    excluded, absent = _excluded(station, readings), _taken_off(station, readings)
+    dhi, dni = rows.columns["dhi"], readings.values.get("dni")
+    found = assess(rows.sky, dhi, first, memory, closed, excluded, dni, rows.from_beam, absent)
+    flags = excluded * int(Flag.EXCLUDED)
+    flags[first:] |= found.flags
+    return Checked(memory, flags, found)
+
+
 def derive(
     station: Station,
     number: int,
     modelled: Modelled,
     carry: Carry,
     shown: Collection[str],
+    *,
     followed: bool,
     hand_on: bool,
+    checked: Checked | None = None,
 ) -> Day:
-    """`modelled` runs from `history_start`, and some rows of the day count. `followed`: so do later ones."""
+    """`modelled` runs from `history_start`, and some rows of the day count. `followed`: so do later ones.
+
+    checked: where that is done already.
+    """
     start, readings, rows = station.day_start(number), modelled.readings, modelled.rows
     counted, means = rows.readings, modelled.hours
     derived_to = start + DAY if followed else int(counted.end[-1])
-    flags, found = _checked(station, rows, start, carry.memory, closed=derived_to == start + DAY)
+    checked = checked or check_day(station, number, rows, carry.memory, closed=derived_to == start + DAY)
+    flags, found = checked.flags, checked.assessment
     records = records_of(station, rows, flags, carry, shown)
     hourly = means.judged(counted.end, flags, derived_to)
     hourly = Series(hourly.end, with_learner(hourly.columns, means.sky, carry.learnt_hourly))
@@ -129,19 +155,6 @@ def set_aside(
             flags = int(flag) | _excluded(station, layer) * int(Flag.EXCLUDED)
             layers.append(records_of(station, estimated(station, layer), flags, carry, shown))
     return tuple(layers)
-
-
-def _checked(
-    station: Station, rows: Estimated, start: int, memory: bytes, closed: bool
-) -> tuple[IntArray, Assessment]:
-    """The flags of all rows, and what the checks make of those after `start`."""
-    readings, first = rows.readings, rows.readings.after(start)
-    excluded, absent = _excluded(station, readings), _taken_off(station, readings)
-    dhi, dni = rows.columns["dhi"], readings.values.get("dni")
-    found = assess(rows.sky, dhi, first, memory, closed, excluded, dni, rows.from_beam, absent)
-    flags = excluded * int(Flag.EXCLUDED)
-    flags[first:] |= found.flags
-    return flags, found
 
 
 def _excluded(station: Station, readings: Readings) -> Mask:

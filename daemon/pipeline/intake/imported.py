@@ -106,7 +106,8 @@ class FileIntake:
             )
             new = ~verdict.present & ~taken
             if new.any():
-                self._store_rows(block.take(np.sort(rows.row[new])), bool((new & verdict.by_imports).any()))
+                stored = block if new.all() else block.take(np.sort(rows.row[new]))
+                self._store_rows(stored, bool((new & verdict.by_imports).any()))
         conflicting = taken & ~verdict.present
         counts = new, verdict.present, conflicting, new & verdict.by_imports, conflicting & ~contradicted
         return Outcome(*(int(mask.sum()) for mask in counts))

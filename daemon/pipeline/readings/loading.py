@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from shadeball.daemon.archive import Store
 from shadeball.daemon.archive.blocks import Block
-from shadeball.daemon.archive.ledger import source_day
 from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.readings.channels import channels_in, read_channel
 from shadeball.daemon.pipeline.readings.timing import (
@@ -133,7 +132,6 @@ class Readings:
 class Stored:
     """What the archive held at one moment for the span (start, end]: `blocks` within `spans` of stamps."""
 
-    station: Station
     start: int
     end: int
     spans: list[tuple[int, int]]
@@ -144,35 +142,16 @@ class Stored:
     def read(station: Station, store: Store, start: int, end: int) -> "Stored":
         spans = stored_spans(station, start, end)
         with store.reading():
-            return Stored(station, start, end, spans, store.raw.blocks(spans), wrong_spans(store))
+            return Stored(start, end, spans, store.raw.blocks(spans), wrong_spans(store))
 
-    def readings(self) -> Readings:
+    def readings(self, station: Station) -> Readings:
         """Every record of the span that is not superseded."""
-        return readings_of(self.station, self.blocks, self.start, self.end, self.wrong).without_superseded()
-
-    def readings_to_cut(self) -> Readings | None:
-        """The same, if each part of them is what a shorter span gives. None where rows explain each other."""
-        station = self.station
-        if station.clock_changes or not all(stated_interval(station, block) for block in self.blocks):
-            return None
-        readings = readings_of(station, self.blocks, self.start, self.end, self.wrong)
-        return readings if readings.without_superseded() is readings and len(readings.counted()) else None
-
-    def holds(self, part: "Stored") -> bool:
-        """Whether a shorter span, read at another moment, has the records that this one has for it."""
-        days = [range(source_day(start + 1), source_day(end) + 1) for start, end in part.spans]
-        own = [b for b in self.blocks if any(source_day(int(b.seconds[0])) in span for span in days)]
-        return (
-            self.start <= part.start
-            and part.end <= self.end
-            and (self.wrong, len(own)) == (part.wrong, len(part.blocks))
-            and all(map(Block.equals, own, part.blocks))
-        )
+        return readings_of(station, self.blocks, self.start, self.end, self.wrong).without_superseded()
 
 
 def load_readings(station: Station, store: Store, start: int, end: int) -> Readings:
     """Every archived record that ends in (start, end], and is not superseded."""
-    return Stored.read(station, store, start, end).readings()
+    return Stored.read(station, store, start, end).readings(station)
 
 
 def readings_of(

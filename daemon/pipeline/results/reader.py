@@ -23,6 +23,7 @@ from shadeball.daemon.pipeline.derive.series import Series
 from shadeball.daemon.pipeline.derive.totals import Totals, totals_of
 from shadeball.daemon.pipeline.intake.storing import BROUGHT
 from shadeball.daemon.pipeline.readings.loading import Readings, Stored, load_readings
+from shadeball.daemon.pipeline.results.checks_ahead import ChecksAhead
 from shadeball.daemon.pipeline.results.read_ahead import ReadAhead
 from shadeball.daemon.pipeline.results.settings import Settings, settings_of, with_its_past
 from shadeball.daemon.times import DAY, EARLIEST, HOUR, LATEST
@@ -80,20 +81,36 @@ class Results:
             return Carry.fresh(models)  # for the first day, or until the recomputation gets here
         return self._lost_carry(day)
 
-    def day(self, number: int, hand_on: bool = False, carry: Carry | None = None) -> Day | None:
+    def day(
+        self,
+        number: int,
+        hand_on: bool = False,
+        carry: Carry | None = None,
+        checks: ChecksAhead | None = None,
+    ) -> Day | None:
         """None where no record of the day counts."""
         station, start = self.station, self.station.day_start(number)
         with self.store.reading():
             stored = Stored.read(station, self.store, history_start(station, number), start + DAY)
             modelled = self._ahead.modelled(number, stored) if self._ahead else None
-            readings = modelled.readings if modelled else stored.readings()
+            readings = modelled.readings if modelled else stored.readings(station)
             if readings.wrong_clock[readings.after(start) :].all():
                 return None
             carry, shown = carry or self.carry(number), self.quantities()
             followed = self.store.days.after(number) is not None
+            checked = checks.checked(number, stored, carry.memory) if checks and followed else None
         with HEAVY_WORK:
             modelled = modelled or Modelled.of(station, readings)
-            day = derive(station, number, modelled, carry, shown, followed, hand_on and followed)
+            day = derive(
+                station,
+                number,
+                modelled,
+                carry,
+                shown,
+                followed=followed,
+                hand_on=hand_on and followed,
+                checked=checked,
+            )
             return self._unlearnt(day)
 
     def records(self, number: int) -> Series:

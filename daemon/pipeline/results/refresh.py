@@ -2,12 +2,14 @@
 
 import logging
 import zlib
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from shadeball.daemon.archive.days import AUDIT_WANTED, DayEntry, DayResult
 from shadeball.daemon.memory import keep_freed_memory
+from shadeball.daemon.pipeline.derive.contests import contests_of
 from shadeball.daemon.pipeline.derive.day import Day
 from shadeball.daemon.pipeline.derive.totals import totals_of
 from shadeball.daemon.pipeline.intake.storing import (
@@ -19,6 +21,7 @@ from shadeball.daemon.pipeline.intake.storing import (
 )
 from shadeball.daemon.pipeline.readings.gaps import holes_of
 from shadeball.daemon.pipeline.readings.wrong_clocks import wrong_spans
+from shadeball.daemon.pipeline.results.checks_ahead import ChecksAhead, checks_ahead
 from shadeball.daemon.pipeline.results.reader import Results
 from shadeball.daemon.pipeline.results.settings import (
     add_missing_days,
@@ -31,6 +34,7 @@ from shadeball.daemon.progress import progress
 from shadeball.daemon.times import DAY, EARLIEST, LATEST, date_of
 
 _MOST_SETBACKS = 10
+_WORTH_A_SECOND_CORE = 15  # days
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +62,9 @@ def refresh(results: Results) -> None:
     if days.first_stale() is None:
         return
     keep_freed_memory()
-    with progress(f"computing {results.station.name}", "days", days.stale_count()) as bar:
+    count = days.stale_count()
+    helper = checks_ahead(results.station, results.store) if count >= _WORTH_A_SECOND_CORE else nullcontext()
+    with helper as checks, progress(f"computing {results.station.name}", "days", count) as bar:
         reached, setbacks = EARLIEST, 0
         while entry := days.first_stale():
             # A day that turns out to be empty sends the work back by one day, which is no setback.
@@ -68,7 +74,7 @@ def refresh(results: Results) -> None:
                     "%s: the daemon is still computing from %s on.", results.station.name, date_of(reached)
                 )
                 return
-            _refresh_day(results, entry)
+            _refresh_day(results, entry, checks)
             bar.advance()
 
 
@@ -98,11 +104,11 @@ def audit(results: Results) -> None:
             store.notes.put(AUDIT_WANTED, None)
 
 
-def _refresh_day(results: Results, entry: DayEntry) -> None:
+def _refresh_day(results: Results, entry: DayEntry, checks: ChecksAhead | None = None) -> None:
     store = results.store
     if not _under_its_settings(results):
         return
-    day = results.day(entry.day, hand_on=True)
+    day = results.day(entry.day, hand_on=True, checks=checks)
     result = _result(results, entry, day)
     with store.writing():
         if not _under_its_settings(results):
@@ -145,7 +151,9 @@ def _result(results: Results, entry: DayEntry, day: Day | None) -> DayResult:
     notes = [day.derived_to, list(day.records.columns), station.excluded(start, day.end), station.site]
     notes += [channel.in_force(start, start + DAY) for channel in station.channels.values()]
     digest = zlib.crc32(repr(notes).encode() + b"".join(hours.values()))
-    for values in (day.records.end, *day.records.columns.values()):
+    # The hours hold each model's mean over the records, so they show any change of its estimates.
+    estimates = contests_of(station)[None].estimates
+    for values in (day.records.end, *(v for name, v in day.records.columns.items() if name not in estimates)):
         digest = zlib.crc32(np.ascontiguousarray(values).data, digest)
     result = replace(
         nothing,
