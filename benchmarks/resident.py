@@ -46,7 +46,8 @@ def resident(scratch: Path) -> None:
         with station(folder.path, more, exports=True, logger={"url": server.url}).started() as daemon:
             time.sleep(5)
             show(
-                "CPU while no record comes, polling each minute",
+                # The simulator's clock stands on a whole minute, so each poll finds its next slot 2 s away.
+                "CPU while no record comes, with a poll every 2 s",
                 f"{psutil.Process(daemon.pid).cpu_percent(60)} %",
             )
 

@@ -49,6 +49,7 @@ class Archive:
         self.data_dir, self.path = data_dir, data_dir / FILE_NAME
         self._create = create
         self._stores: dict[str, Store] = {}
+        self._ids: dict[str, int] = {}
         if create:
             try:
                 data_dir.mkdir(parents=True, exist_ok=True)
@@ -131,14 +132,16 @@ class Archive:
         if station := self._id_of(old):
             self._stations.put(station, new or "")
         self._stores.clear()
+        self._ids.clear()
 
     def damage(self) -> list[tuple[str, Damage]]:
         """Reads every raw record. Returns what cannot be read, by station, and opens the alarm for it."""
         return [(name, damage) for name in self.station_names() for damage in self.store(name).raw.verify()]
 
     def _id_of(self, *names: str) -> int | None:
-        ids = {name: station for station, name in self._stations.all().items()}
-        return next((ids[name] for name in names if name in ids), None)
+        if names[0] not in self._ids:
+            self._ids = {name: station for station, name in self._stations.all().items()}
+        return next((self._ids[name] for name in names if name in self._ids), None)
 
 
 def _definitions(database: Database) -> set[tuple[str, str]]:

@@ -1,7 +1,7 @@
 """InfluxDB's line protocol, written a table at a time."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +10,7 @@ import orjson
 from numpy.typing import NDArray
 
 from shadeball.daemon.pipeline.readings.channels import as_logged
-from shadeball.models.arrays import Array, IntArray
+from shadeball.models.arrays import Array, IntArray, Mask
 
 # InfluxDB holds nanoseconds in 64 bits.
 _EARLIEST, _LATEST = -9_223_372_036, 9_223_372_036
@@ -59,14 +59,7 @@ def encode(
     present = np.isfinite(table)
 
     # Rows that lack the same fields and have the same text share a template, which is then filled in one go.
-    kinds = [np.packbits(present, axis=1)]
-    kinds += [
-        np.unique(v, return_inverse=True)[1].astype(np.uint32)[:, None].view(np.uint8) for v in texts.values()
-    ]
-    marks = np.ascontiguousarray(np.hstack(kinds))
-    _, examples, kind = np.unique(
-        marks.view(f"V{marks.shape[1]}").ravel(), return_index=True, return_inverse=True
-    )
+    examples, kind = _kinds(present, texts.values())
     slots = [
         _literal(name) + (b"=%b" if v.dtype.kind == "f" and name not in whole else b"=%b" + _WHOLE + b"i")
         for name, v in numeric.items()
@@ -90,6 +83,16 @@ def encode(
     rows = max(_VALUES_AT_ONCE // table.shape[1], 1)
     pieces = (slice(start, start + rows) for start in range(0, len(lines), rows))
     return b"".join(_filled(lines[part], table[part][present[part]]) for part in pieces)
+
+
+def _kinds(present: Mask, texts: Iterable[NDArray[Any]]) -> tuple[IntArray, IntArray]:
+    """The first row of each kind, and each row's kind."""
+    if len(present) == 1:  # as at every poll
+        return np.zeros(1, np.int64), np.zeros(1, np.int64)
+    marks = [np.packbits(present, axis=1)]
+    marks += [np.unique(v, return_inverse=True)[1].astype(np.uint32)[:, None].view(np.uint8) for v in texts]
+    joined = np.ascontiguousarray(np.hstack(marks))
+    return np.unique(joined.view(f"V{joined.shape[1]}").ravel(), return_index=True, return_inverse=True)[1:]
 
 
 def _filled(lines: list[bytes], values: Array) -> bytes:

@@ -12,10 +12,11 @@ from shadeball.daemon.influx.lines import encode, series_key
 from shadeball.daemon.pipeline.derive.contests import contests_of
 from shadeball.daemon.pipeline.derive.day import Day
 from shadeball.daemon.pipeline.derive.series import rounded
-from shadeball.daemon.pipeline.results.ranking import best_in_words, judged_ranking
+from shadeball.daemon.pipeline.results.ranking import best_in_words, judged, judged_ranking
 from shadeball.daemon.pipeline.results.reader import STEPS, WINDOWS, Results
 from shadeball.daemon.times import DAY, EARLIEST, HOUR, date_of
 from shadeball.models.arrays import Array, IntArray
+from shadeball.models.confidence import LEAST_DAYS
 from shadeball.models.statistics import STATISTICS, statistics
 
 _STEPS_BY_DAY = STEPS[:2]
@@ -46,7 +47,7 @@ def error_points(results: Results, day: Day, times: IntArray) -> bytes:
     lines = _sets(results.station, times[by_day], sums[by_day], _STEPS_BY_DAY, {})
     if by_day.all():
         return lines
-    verdicts = _verdicts(results, day) if _is_judged(results, day) else {}
+    verdicts = _verdicts(results, day, sums[-1]) if _is_judged(results, day) else {}
     return lines + _sets(results.station, times[-1:], sums[-1:], STEPS, verdicts)
 
 
@@ -78,12 +79,18 @@ def _is_judged(results: Results, day: Day) -> bool:
     return is_recent or date_of(day.number + 1).day == 1
 
 
-def _verdicts(results: Results, day: Day) -> dict[str, NDArray[Any]]:
-    """Intervals and ties at the day's end, in the order of a set's points."""
+def _verdicts(results: Results, day: Day, sums: Array) -> dict[str, NDArray[Any]]:
+    """Intervals and ties at the day's end, in the order of a set's points. `sums`: (windows, steps, sums)."""
     scores, words = [], []
-    for length in WINDOWS.values():
-        for step in STEPS:
-            ranking = judged_ranking(results, step, day.end - length if length else EARLIEST, day.end)
+    oldest = (results.span() or (day.start,))[0]
+    for length, by_step in zip(WINDOWS.values(), sums, strict=True):
+        start = day.end - length if length else EARLIEST
+        too_short = day.end - max(start, oldest) <= (LEAST_DAYS - 2) * DAY
+        for step, own in zip(STEPS, by_step, strict=True):
+            if too_short:  # its days need not be read to know that there is no verdict
+                ranking = judged(results.station.model_names, own[None])
+            else:
+                ranking = judged_ranking(results, step, start, day.end)
             scores += [ranking[model] for model in results.station.model_names]
             words += [best_in_words(ranking)] * len(ranking)
     numbers = {

@@ -17,7 +17,6 @@ from shadeball.daemon.pipeline.readings.channels import as_logged, is_numeric
 from shadeball.daemon.pipeline.results.reader import Results
 from shadeball.daemon.times import HOUR
 from shadeball.drivers.records import NO_NUMBER
-from shadeball.models.arrays import Array
 from shadeball.models.quality import NOTICES, Flag
 
 RAW_MEASUREMENTS = ("raw",)
@@ -58,19 +57,18 @@ def day_points(
 
 
 def health_points(station: Station, polls: Sequence[Health]) -> bytes:
-    def floats(name: str) -> Array:
-        return np.array([getattr(poll, name) for poll in polls], dtype=np.float64)
-
     if not polls:
         return b""
+    names = (*_HEALTH_FLOATS, *_HEALTH_COUNTS)
+    numbers = rounded(np.array([[getattr(poll, name) for poll in polls] for name in names], np.float64))
     faults = [[kind for kind in poll.alarms.split("|") if kind and kind not in NOTICES] for poll in polls]
     fields = {
         "link_up": np.array([poll.link_error is None for poll in polls]),
-        **{name: rounded(floats(name)) for name in (*_HEALTH_FLOATS, *_HEALTH_COUNTS)},
+        **dict(zip(names, numbers, strict=True)),
         "alarm_count": np.array([len(kinds) for kinds in faults]),
         "alarms": np.array([poll.alarms or "none" for poll in polls]),
     }
-    times = floats("time").astype(np.int64)
+    times = np.array([int(poll.time) for poll in polls])
     return encode(series_key("health", station=station.name), times, fields, whole=_HEALTH_COUNTS)
 
 

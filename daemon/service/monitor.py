@@ -18,7 +18,8 @@ def record_poll(config: Config, station: Station, store: Store, poll: Poll, link
     limits, free_mb = config.alarms, free_disk_mb(config.data_dir)
     with store.writing():
         age = data_age(station, store, poll.time, poll.clock_error)
-        was_low = any(alarm.kind == "battery" for alarm in store.alarms.open())
+        were_open = [alarm.kind for alarm in store.alarms.open()]
+        was_low = "battery" in were_open
         conditions = {
             "clock": clock_message(limits, poll.clock_error),
             "stale": stale_message(limits, station, age, poll.interval),
@@ -30,7 +31,8 @@ def record_poll(config: Config, station: Station, store: Store, poll: Poll, link
         if poll.reached or (poll.link_error and link_is_lost):
             conditions["link"] = poll.link_error
         for kind, message in conditions.items():
-            store.alarms.set(kind, message, poll.time)
+            if message or kind in were_open:
+                store.alarms.set(kind, message, poll.time)
         link_error = poll.link_error
         if not (poll.reached or link_error):  # between two calls the link is as it was
             if (last := store.health.latest()) is None:

@@ -18,7 +18,7 @@ from shadeball.models.sky import Sky
 VERSION = "3"  # changes with the weights or the method, so that a daemon derives its days again
 
 _HEADER = f"adaptive {VERSION}".encode().ljust(12)
-_CHUNK = 1024  # rows whose hidden layers are in memory together
+_CHUNK = 512  # rows whose hidden layers are in memory together
 _LONGEST_KEPT = 3 * 1440  # rows of a sky whose days are kept from `fraction` to `learn`
 
 

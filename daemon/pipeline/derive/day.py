@@ -95,10 +95,9 @@ def derive(
     modelled: Modelled,
     carry: Carry,
     shown: Collection[str],
-    *,
     followed: bool,
     hand_on: bool,
-    checked: Checked | None = None,
+    checked: Checked | None,
 ) -> Day:
     """`modelled` runs from `history_start`, and some rows of the day count. `followed`: so do later ones.
 
@@ -116,7 +115,7 @@ def derive(
     hours = hours_of(station, hourly.between(start, start + DAY), own_records, derived_to, shown)
 
     handed_on = None
-    if hand_on:
+    if hand_on and followed:
         handed_on = _with_scores(replace(carry, memory=found.memory), hours)
         if LEARNER in station.model_names:
             handed_on = replace(

@@ -22,7 +22,7 @@ from shadeball.models.sun import sun_over
 SCORED_COVERAGE = 0.8
 """The share of an hour that must have both readings for the hour to be scored."""
 
-_ROWS_AT_ONCE = 1500  # a day may have 86,400 records, and each has some twenty estimates
+_ROWS_AT_ONCE, _VALUES_AT_ONCE = 1500, 40_000  # a day may have 86,400 records, each with twenty estimates
 
 
 @dataclass(frozen=True)
@@ -149,11 +149,14 @@ def hours_of(
     contests, names = contests_of(station), _averaged(station, shown)
     starts = records.end.searchsorted(modelled.end - HOUR, "right")
     seconds = np.where(records["interval"] <= HOUR, records["interval"], 0.0)
-    values = np.array([records[name] for name in (*names, *contests[None].estimates)])
-    beam, night = values[names.index("dni_best")], records["ghi_extra"] <= 0
-    lit_part = np.add.reduceat(np.isfinite(beam), starts) > 0
-    beam[night] = 0  # a record has no beam at night, but in the hour of sunrise those minutes count as none
-    means = _means(values, seconds, starts)[0]
+    # A record has no beam at night, but in the hour of sunrise those minutes count as none.
+    beam = np.where(records["ghi_extra"] <= 0, 0.0, records["dni_best"])
+    lit_part = np.add.reduceat(np.isfinite(records["dni_best"]), starts) > 0
+    values = [beam if name == "dni_best" else records[name] for name in (*names, *contests[None].estimates)]
+    step = max(_VALUES_AT_ONCE // len(records), 1)
+    means = np.concatenate(
+        [_means(np.array(values[at : at + step]), seconds, starts)[0] for at in range(0, len(values), step)]
+    )
     columns = {**modelled.columns, **dict(zip(names, means, strict=False))}
     columns["dni_best"] = np.where(lit_part, columns["dni_best"], np.nan)
 

@@ -1,5 +1,6 @@
 """Models in the order of their RMSE, with what the data can and cannot say about that order."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -34,8 +35,8 @@ def ranked(names: Sequence[str], sums: Array) -> Ranking:
     table = statistics(sums)
     return {
         names[i]: {
-            name: int(value) if name == "n" else float(value) if np.isfinite(value) else None
-            for name, value in zip(STATISTICS, table[i], strict=True)
+            name: int(value) if name == "n" else value if math.isfinite(value) else None
+            for name, value in zip(STATISTICS, table[i].tolist(), strict=True)
         }
         for i in np.argsort(table[:, STATISTICS.index("rmse")], kind="stable")
     }

@@ -90,28 +90,18 @@ class Results:
     ) -> Day | None:
         """None where no record of the day counts."""
         station, start = self.station, self.station.day_start(number)
-        with self.store.reading():
-            stored = Stored.read(station, self.store, history_start(station, number), start + DAY)
-            modelled = self._ahead.modelled(number, stored) if self._ahead else None
-            readings = modelled.readings if modelled else stored.readings(station)
-            if readings.wrong_clock[readings.after(start) :].all():
-                return None
-            carry, shown = carry or self.carry(number), self.quantities()
-            followed = self.store.days.after(number) is not None
-            checked = checks.checked(number, stored, carry.memory) if checks and followed else None
         with HEAVY_WORK:
+            with self.store.reading():
+                stored = Stored.read(station, self.store, history_start(station, number), start + DAY)
+                modelled = self._ahead.modelled(number, stored) if self._ahead else None
+                readings = modelled.readings if modelled else stored.readings(station)
+                if readings.wrong_clock[readings.after(start) :].all():
+                    return None
+                carry, shown = carry or self.carry(number), self.quantities()
+                followed = self.store.days.after(number) is not None
+                checked = checks.checked(number, stored, carry.memory) if checks and followed else None
             modelled = modelled or Modelled.of(station, readings)
-            day = derive(
-                station,
-                number,
-                modelled,
-                carry,
-                shown,
-                followed=followed,
-                hand_on=hand_on and followed,
-                checked=checked,
-            )
-            return self._unlearnt(day)
+            return self._unlearnt(derive(station, number, modelled, carry, shown, followed, hand_on, checked))
 
     def records(self, number: int) -> Series:
         """All of a day's records, those that do not count among them."""
