@@ -155,7 +155,8 @@ class Outbox:
 
     def mark_health_sent(self, number: int) -> None:
         """It is noted only now and then, so after a kill a few polls are sent again."""
-        self._health = noted, _ = int(self._notes.get("health sent", 0)), number
+        noted = int(self._notes.get("health sent", 0))
+        self._health = noted, number
         if not noted or not 0 <= number - noted < _UNNOTED_POLLS:
             self.note_health_sent()
 
