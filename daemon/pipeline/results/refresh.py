@@ -39,7 +39,7 @@ _WORTH_A_SECOND_CORE = 15  # days
 log = logging.getLogger(__name__)
 
 
-def refresh_one(results: Results, newest_first: bool = False) -> bool:
+def refresh_one(results: Results, newest_first: bool = False, checks: ChecksAhead | None = None) -> bool:
     """Derives the oldest stale day. False where there is none. Other processes may do the same meanwhile.
 
     newest_first: while earlier days are recomputed, new records go ahead of them. They are derived with
@@ -52,18 +52,22 @@ def refresh_one(results: Results, newest_first: bool = False) -> bool:
     if entry and newest_first and results.recomputing() and (newest := days.newest()):
         entry = days.first_stale(newest.day) or entry
     if entry:
-        _refresh_day(results, entry)
+        _refresh_day(results, entry, checks)
     return entry is not None
 
 
-def refresh(results: Results) -> None:
-    """Derives every stale day, unless a running daemon keeps making earlier ones stale again."""
+def refresh(results: Results, checks: ChecksAhead | None = None) -> None:
+    """Derives every stale day, unless a running daemon keeps making earlier ones stale again.
+
+    checks: from a caller that has started threads since, after which no second core can be had.
+    """
     days = results.store.days
     if days.first_stale() is None:
         return
     keep_freed_memory()
     count = days.stale_count()
-    helper = checks_ahead(results.station, results.store) if count >= _WORTH_A_SECOND_CORE else nullcontext()
+    needs_one = checks is None and count >= _WORTH_A_SECOND_CORE
+    helper = checks_ahead(results.station, results.store) if needs_one else nullcontext(checks)
     with helper as checks, progress(f"computing {results.station.name}", "days", count) as bar:
         reached, setbacks = EARLIEST, 0
         while entry := days.first_stale():
@@ -104,7 +108,7 @@ def audit(results: Results) -> None:
             store.notes.put(AUDIT_WANTED, None)
 
 
-def _refresh_day(results: Results, entry: DayEntry, checks: ChecksAhead | None = None) -> None:
+def _refresh_day(results: Results, entry: DayEntry, checks: ChecksAhead | None) -> None:
     store = results.store
     if not _under_its_settings(results):
         return
