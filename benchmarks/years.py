@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.harness import SHADEBALL, show, station, timed
 from benchmarks.weather import UTC_OFFSET, YEAR, minutes, write_csv
 from shadeball.daemon.archive import Archive
-from shadeball.daemon.config import load
+from shadeball.daemon.config import Config, load
 from shadeball.daemon.pipeline.intake.collected import add_collected
 from shadeball.daemon.pipeline.results.reader import Results
 from shadeball.daemon.pipeline.results.refresh import refresh
@@ -50,12 +50,13 @@ def _polls(young: Folder, old: Folder, logger: CR800) -> None:
         server = resources.enter_context(serve_tcp(logger))
         driver = resources.enter_context(closing(Logger(Address(server.url), threading.Event())))
         archives = {folder: resources.enter_context(Archive(folder.data)) for folder in (young, old)}
+        configs = {folder: load(folder.config) for folder in archives}  # once, as the daemon does
         costs, cursor = {young: [], old: []}, None
         while logger.advance():
             (batch,) = driver.records_after("Solar", cursor)
             cursor = batch.cursor
             for folder, archive in archives.items():
-                costs[folder].append(_poll(folder, archive, batch))
+                costs[folder].append(_poll(configs[folder], archive, batch))
     for part, name in enumerate(
         ("One poll's CPU, from the reply to the commit", "  with models and statistics")
     ):
@@ -63,8 +64,7 @@ def _polls(young: Folder, old: Folder, logger: CR800) -> None:
         show(name, f"{day:.1f} ms with a day, {seven:.1f} ms with seven years: {seven / day:.2f} times")
 
 
-def _poll(folder: Folder, archive: Archive, batch: Batch) -> tuple[float, float]:
-    config = load(folder.config)
+def _poll(config: Config, archive: Archive, batch: Batch) -> tuple[float, float]:
     own = config.station(None)
     store = archive.store(own.name)
     start = time.thread_time()

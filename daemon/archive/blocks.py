@@ -57,9 +57,9 @@ class Layout:
     def binding(self, quantity: str) -> Binding | None:
         return next((binding for binding in self.bindings if binding.quantity == quantity), None)
 
-    @property
+    @cached_property
     def json(self) -> str:
-        return _as_json(self)
+        return json.dumps(asdict(self))
 
     @staticmethod
     def from_json(text: str) -> "Layout":
@@ -91,7 +91,7 @@ class Block:
         fields = tuple(
             (name, values.dtype.str, records.units.get(name, "")) for name, values in columns.items()
         )
-        layout = Layout(live, records.utc, float(records.interval), fields, bindings)
+        layout = _bound(Layout(live, records.utc, float(records.interval), fields, ()), bindings)
         rows = np.empty(len(records), layout.dtype)
         rows["time"], rows["number"] = records.times, records.numbers
         for i, values in enumerate(columns.values()):
@@ -116,7 +116,7 @@ class Block:
         return {name: self.rows[f"f{i}"] for i, (name, _, _) in enumerate(self.layout.fields)}
 
     def bound(self, bindings: tuple[Binding, ...]) -> "Block":
-        return replace(self, layout=replace(self.layout, bindings=bindings))
+        return replace(self, layout=_bound(self.layout, bindings))
 
     def column(self, field: str) -> NDArray[Any]:
         return self.rows[f"f{list(self.layout.units).index(field)}"]
@@ -133,6 +133,9 @@ class Block:
 
     def by_days(self, days: int) -> Iterator["Block"]:
         """Cut wherever the source's clock passes from one run of that many days into another."""
+        if len(self) == 1:  # as at nearly every poll
+            yield self
+            return
         periods = (self.seconds - 1) // (days * DAY)
         cuts = (periods[1:] != periods[:-1]).nonzero()[0] + 1
         for start, stop in pairwise([0, *cuts, len(self)] if len(self) else []):
@@ -140,9 +143,9 @@ class Block:
 
 
 @lru_cache(maxsize=64)
-def _as_json(layout: Layout) -> str:
-    """Each poll makes its layout anew, and it is nearly always the same."""
-    return json.dumps(asdict(layout))
+def _bound(layout: Layout, bindings: tuple[Binding, ...]) -> Layout:
+    """Each poll makes its layout anew, and it is nearly always the same. So is all that follows from it."""
+    return replace(layout, bindings=bindings)
 
 
 def by_occurrence(blocks: list[Block]) -> list[Block]:

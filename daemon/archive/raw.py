@@ -38,6 +38,7 @@ class RawStore:
         self.gap_rows = Rows(database, "gap", StoredGap, station, self._warn_of_a_damaged_gap)
         self._layouts = Catalogue(database, "layout")
         self._known_layouts: dict[int, Layout] = {}
+        self._last_layout = 0
         self._damage = DamageList(database, notes, alarms)
         self._reader = DayReader(database, station, self.layout, imports, self._damage)
 
@@ -119,11 +120,12 @@ class RawStore:
         )
 
     def _id_of(self, layout: Layout) -> int:
-        # Looked up each time: a transaction that made a layout may have been rolled back since.
-        number = self._db.one("SELECT max(id) FROM layout WHERE description = ?", layout.json)
-        if number is None or self._layouts.get(number) != layout.json:
-            number = self._layouts.add(layout.json)
-        return int(number)
+        # Checked each time: a transaction that made a layout may have been rolled back since.
+        if self._layouts.get(self._last_layout) != layout.json:
+            number = self._db.one("SELECT max(id) FROM layout WHERE description = ?", layout.json)
+            is_sound = number is not None and self._layouts.get(number) == layout.json
+            self._last_layout = int(number) if is_sound else self._layouts.add(layout.json)
+        return self._last_layout
 
     def _counting(self, entry: LedgerEntry, block: Block) -> Block:
         """Without the rows of an import that was withdrawn."""

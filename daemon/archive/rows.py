@@ -35,7 +35,8 @@ class Rows(Generic[T]):
     ) -> None:
         self._db, self._table, self._kind, self._station = database, table, kind, station
         self._on_damage = on_damage
-        marks = ", ".join("?" * (len(fields(kind)) + 2))  # type: ignore[arg-type]
+        self._names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+        marks = ", ".join("?" * (len(self._names) + 2))
         self._insert = f"INSERT OR REPLACE INTO {table} VALUES ({marks})"
 
     def where(self, condition: str, *parameters: object, index: str = "") -> list[T]:
@@ -44,7 +45,7 @@ class Rows(Generic[T]):
         rows = self._db.all(
             f"SELECT * FROM {source} WHERE station = ? AND {condition}", self._station, *parameters
         )
-        sound = [self._kind(*row[1:-1]) for row in rows if self._is_sound(row)]
+        sound = [self._as_kind(row) for row in rows if self._is_sound(row)]
         if len(sound) < len(rows):
             self._on_damage()
         return sound
@@ -75,6 +76,12 @@ class Rows(Generic[T]):
     def damaged_count(self) -> int:
         rows = self._db.each(f"SELECT * FROM {self._table} WHERE station = ?", self._station)
         return sum(not self._is_sound(row) for row in rows)
+
+    def _as_kind(self, row: Sequence[Any]) -> T:
+        """A frozen dataclass's own `__init__` would take as long as reading and checking the row."""
+        made = object.__new__(self._kind)
+        made.__dict__.update(zip(self._names, row[1:], strict=False))
+        return made
 
     def _is_sound(self, row: Sequence[Any]) -> bool:
         return bool(row[-1] == checksum(self._table, row[:-1]) and row[0] == self._station)

@@ -22,6 +22,10 @@ _PENALTY = 10.0
 _LOWEST_MU = 0.087  # under 5 degrees the horizon and the sensor's offset say more than the air
 _FAINTEST = 0.25  # of the standard diffuse fraction: air alone scatters more, so less is a fault
 SHAPE = (4, _TERMS, _TERMS + 1)
+# The equations are symmetric, and every day stores them: only the upper triangle is kept.
+_ROWS, _COLUMNS = np.triu_indices(_TERMS, m=_TERMS + 1)
+_IN_SQUARE = _COLUMNS < _TERMS
+PACKED = 4 * len(_ROWS)
 
 
 def _basis(mu: Array, afternoon: Array) -> Array:
@@ -39,6 +43,16 @@ class Envelope:
     @classmethod
     def unknown(cls) -> "Envelope":
         return cls(np.zeros(SHAPE))
+
+    @classmethod
+    def unpacked(cls, values: Array) -> "Envelope":
+        sums, upper = np.empty(SHAPE), values.reshape(4, -1)
+        sums[:, _ROWS, _COLUMNS] = upper
+        sums[:, _COLUMNS[_IN_SQUARE], _ROWS[_IN_SQUARE]] = upper[:, _IN_SQUARE]
+        return cls(sums)
+
+    def packed(self) -> Array:
+        return self.sums[:, _ROWS, _COLUMNS].ravel()
 
     def at(self, mu: Array, afternoon: Array) -> Single:
         """Eight rows: the curves as logarithms (short ones less their long ones), then the trust in each."""

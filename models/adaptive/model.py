@@ -3,6 +3,7 @@
 import zlib
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import accumulate, pairwise
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from shadeball.models.adaptive.correction import Correction
 from shadeball.models.adaptive.day import Day
 from shadeball.models.adaptive.daylight import solar_days
-from shadeball.models.adaptive.envelope import SHAPE, Envelope
+from shadeball.models.adaptive.envelope import PACKED, Envelope
 from shadeball.models.adaptive.network import Network, shipped
 from shadeball.models.arrays import Array, Mask
 from shadeball.models.sky import Sky
@@ -29,20 +30,21 @@ class _State:
 
     @classmethod
     def decode(cls, state: bytes, width: int) -> "_State":
-        doubles, singles = int(np.prod(SHAPE)), np.cumsum(Correction.sizes(width))
-        size = 8 * doubles + 4 * int(singles[-1])
+        doubles, singles = PACKED, list(accumulate(Correction.sizes(width)))
+        size = 8 * doubles + 4 * singles[-1]
         body = state[-size:] if state else bytes(size)
         if state and (len(body) != size or state != _sealed(body)):
             raise ValueError(
                 f"This state is damaged or does not come from version {VERSION} of the adaptive model. "
                 'Start from b"" and learn the days again.'
             )
-        parts = np.split(np.frombuffer(body, "<f4", offset=8 * doubles), singles[:-1])
-        return cls(Envelope(np.frombuffer(body, "<f8", doubles).reshape(SHAPE)), Correction(*parts))
+        values = np.frombuffer(body, "<f4", offset=8 * doubles)
+        parts = (values[start:stop] for start, stop in pairwise([0, *singles]))
+        return cls(Envelope.unpacked(np.frombuffer(body, "<f8", doubles)), Correction(*parts))
 
     def encode(self) -> bytes:
         singles = np.concatenate(list(vars(self.correction).values()))
-        return _sealed(self.envelope.sums.astype("<f8").tobytes() + singles.astype("<f4").tobytes())
+        return _sealed(self.envelope.packed().astype("<f8").tobytes() + singles.astype("<f4").tobytes())
 
 
 def _sealed(body: bytes) -> bytes:

@@ -2,13 +2,14 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from dataclasses import astuple, replace
 from itertools import product
 
 from shadeball.daemon.archive import Store
 from shadeball.daemon.archive.blocks import Block
 from shadeball.daemon.archive.gaps import StoredGap
-from shadeball.daemon.archive.ledger import source_day
+from shadeball.daemon.archive.ledger import LedgerEntry, source_day
 from shadeball.daemon.archive.runs import Run
 from shadeball.daemon.config import Station
 from shadeball.daemon.pipeline.readings import wrong_clocks
@@ -119,16 +120,15 @@ def mark_stamps_stale(station: Station, store: Store, first: int, last: int, utc
             store.days.mark_stale(entry.day, EARLIEST, counts and entry.day in days)
 
 
-def brought_quantities(store: Store) -> list[str]:
+def brought_quantities(store: Store, entries: Iterable[LedgerEntry]) -> list[str]:
     """Those that imported files hold on their own say-so. Their columns are shown like the others'."""
     in_use = store.imports.all().keys() - store.imports.gone()
-    entries = store.raw.ledger.between() if in_use else []
     layouts = map(store.raw.layout, {entry.layout for entry in entries if entry.file in in_use})
     return sorted({b.quantity for layout in layouts if layout for b in layout.bindings if b.from_file})
 
 
 def note_brought_quantities(store: Store) -> None:
-    store.notes.put(BROUGHT, brought_quantities(store) or None)
+    store.notes.put(BROUGHT, brought_quantities(store, store.raw.ledger.between()) or None)
 
 
 def _note_strays(station: Station, store: Store, block: Block) -> bool:

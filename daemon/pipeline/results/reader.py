@@ -196,7 +196,7 @@ class Results:
                 low = midnight if start < (entry.first or 0) else start
                 high = midnight + DAY if end >= (entry.last or 0) else end
                 if (low, high) == (midnight, midnight + DAY) and entry.day in stored:
-                    own[:] = np.frombuffer(stored.pop(entry.day), "<f8").reshape(shape)[:, place]
+                    own[:] = np.ndarray(shape, "<f8", stored.pop(entry.day))[:, place]
                 else:
                     own[:] = self.hours(low, high).sums(plane).sum(axis=1)
                     own[0] += self.part_of_hour(high, plane) - self.part_of_hour(low, plane)

@@ -86,13 +86,13 @@ def needs_mending(results: Results) -> bool:
     """Whether the table of days, or a note that results depend on, disagrees with the raw records."""
     station, store = results.station, results.store
     with store.reading():
-        known = store.days.numbers_if_sound()
+        known, ledger = store.days.numbers_if_sound(), store.raw.ledger.between()
         return (
             known is None
             or bool(store.notes.get(AUDIT_WANTED))
-            or not days_in_ledger(station, store) <= known
+            or not days_in_ledger(station, store, ledger) <= known
             or judge_clocks(station, store) != (wrong_spans(store), holes_of(store))
-            or not set(brought_quantities(store)) <= set(store.notes.get(BROUGHT, ()))
+            or not set(brought_quantities(store, ledger)) <= set(store.notes.get(BROUGHT, ()))
         )
 
 

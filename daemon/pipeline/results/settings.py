@@ -3,11 +3,12 @@
 import json
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, replace
 from typing import Any
 
 from shadeball.daemon.archive import Store
+from shadeball.daemon.archive.ledger import LedgerEntry
 from shadeball.daemon.config import Channel, Station
 from shadeball.daemon.config.history import Sensor
 from shadeball.daemon.errors import Failure
@@ -117,15 +118,15 @@ def apply_settings(configured: Station, store: Store, announce: bool = True) -> 
 def add_missing_days(station: Station, store: Store, spans: list[tuple[int, int]] | None = None) -> None:
     """Marks each day that may hold records and has no entry, or that lies in one of the `spans` of time."""
     known = {entry.day for entry in store.days.where("1")}
-    for day in sorted(days_in_ledger(station, store)):
+    for day in sorted(days_in_ledger(station, store, store.raw.ledger.between())):
         start = station.day_start(day)
         if day not in known or any(low < start + DAY and high > start for low, high in spans or ()):
             store.days.mark_stale(day, counts=True)
 
 
-def days_in_ledger(station: Station, store: Store) -> set[int]:
+def days_in_ledger(station: Station, store: Store, entries: Iterable[LedgerEntry]) -> set[int]:
     days: set[int] = set()
-    for entry in store.raw.ledger.between():
+    for entry in entries:
         layout = store.raw.layout(entry.layout)
         days |= possible_days(station, entry.first, entry.last, bool(layout and layout.utc))
     return days
