@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 from shadeball.daemon.archive.database import Database
@@ -17,6 +18,13 @@ def checksum(table: str, values: Sequence[object]) -> int:
     if isinstance(values[-1], bytes):
         return zlib.crc32(values[-1], zlib.crc32(ascii((table, *values[:-1])).encode()))
     return zlib.crc32(ascii((table, *values)).encode())
+
+
+@cache
+def _shape(table: str, kind: Any) -> tuple[list[str], str]:
+    """The names of the fields, and the statement that stores a row."""
+    names = [field.name for field in fields(kind)]
+    return names, f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * (len(names) + 2))})"
 
 
 class Rows(Generic[T]):
@@ -35,9 +43,7 @@ class Rows(Generic[T]):
     ) -> None:
         self._db, self._table, self._kind, self._station = database, table, kind, station
         self._on_damage = on_damage
-        self._names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-        marks = ", ".join("?" * (len(self._names) + 2))
-        self._insert = f"INSERT OR REPLACE INTO {table} VALUES ({marks})"
+        self._names, self._insert = _shape(table, kind)  # type: ignore[arg-type]
 
     def where(self, condition: str, *parameters: object, index: str = "") -> list[T]:
         """`condition` may end in ORDER BY and LIMIT."""

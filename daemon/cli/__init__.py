@@ -4,7 +4,6 @@ Each module has `add_arguments(parser)`, `run(args) -> exit status`, `EXAMPLES`,
 """
 
 import argparse
-import atexit
 import gc
 import os
 import signal
@@ -47,13 +46,14 @@ _EXAMPLES = """examples:
 def main(argv: Sequence[str] | None = None) -> int:
     # More BLAS threads would cost memory, and change the adaptive model's last digits.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
-    atexit.register(gc.freeze)  # a last search of every module for garbage takes a sixth of a short command
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         _stop_on_signals()
         args = _parse(words)
         from shadeball.daemon.cli.running import run_command
 
+        if argv is None:  # the process is ours
+            gc.freeze()  # or searching the modules for garbage would take a sixth of a short command
         return run_command(args)
     except KeyboardInterrupt:
         if words[:1] in _UNTIL_STOPPED and "--once" not in words:

@@ -1,8 +1,10 @@
 """The models that a station can name: the built-in ones, installed ones and the configuration's own."""
 
+import sys
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
-from importlib.metadata import entry_points
+from pathlib import Path
 
 from shadeball.daemon.config.section import Section, as_list, as_number
 from shadeball.daemon.errors import UsageError
@@ -64,7 +66,19 @@ def _numbers(value: object) -> list[float]:
     return [as_number(item) for item in as_list(value)]
 
 
+def _may_offer_models(place: str) -> bool:
+    """A glance at a place on Python's path. Asking importlib.metadata takes a sixth of a short command."""
+    with suppress(OSError):
+        lists = Path(place).glob("*-[iI][nN][fF][oO]/entry_points.txt")
+        return Path(place).is_file() or any(ENTRY_POINTS.encode() in path.read_bytes() for path in lists)
+    return True
+
+
 def _installed() -> list[Model]:
+    if not any(map(_may_offer_models, sys.path)):
+        return []
+    from importlib.metadata import entry_points
+
     models = []
     for entry in sorted(entry_points(group=ENTRY_POINTS), key=lambda entry: entry.name):
         try:
