@@ -1,6 +1,7 @@
 """The array types that the models share."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,7 +22,7 @@ def median(values: Array) -> float:
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
-def run_starts(values: IntArray) -> IntArray:
+def run_starts(values: NDArray[Any]) -> IntArray:
     """The index at which each run of equal values begins."""
     begins = np.empty(len(values), bool)
     begins[:1] = True

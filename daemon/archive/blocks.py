@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from shadeball.daemon.times import DAY
 from shadeball.drivers.records import SECOND, Records
-from shadeball.models.arrays import IntArray
+from shadeball.models.arrays import IntArray, run_starts
 
 _TEXT_STEP = 16  # text is padded to a multiple of this, so that its length seldom makes a new layout
 
@@ -133,13 +133,9 @@ class Block:
 
     def by_days(self, days: int) -> Iterator["Block"]:
         """Cut wherever the source's clock passes from one run of that many days into another."""
-        if len(self) == 1:  # as at nearly every poll
-            yield self
-            return
-        periods = (self.seconds - 1) // (days * DAY)
-        cuts = (periods[1:] != periods[:-1]).nonzero()[0] + 1
-        for start, stop in pairwise([0, *cuts, len(self)] if len(self) else []):
-            yield self.take(slice(start, stop)) if len(cuts) else self
+        starts = run_starts((self.seconds - 1) // (days * DAY))
+        for start, stop in pairwise([*starts, len(self)]):
+            yield self.take(slice(start, stop)) if len(starts) > 1 else self
 
 
 @lru_cache(maxsize=64)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from shadeball.daemon.pipeline.derive.series import Series
 from shadeball.drivers.records import NO_NUMBER
+from shadeball.models.arrays import run_starts
 from shadeball.models.quality import flag_names
 
 __all__ = ["csv_header", "csv_rows"]
@@ -127,6 +128,6 @@ def _by_runs(
     values: NDArray[Any], convert: Callable[[Any], str | bytes], dtype: type = object
 ) -> NDArray[Any]:
     """Such values come in long runs, and a run is converted once."""
-    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
+    starts = run_starts(values)
     converted: NDArray[Any] = np.array([convert(value) for value in values[starts].tolist()], dtype)
     return converted.repeat(np.diff(starts, append=len(values)))

@@ -7,7 +7,7 @@ from shadeball.models.adaptive.daylight import MINUTE, Daylight
 from shadeball.models.adaptive.envelope import Envelope
 from shadeball.models.adaptive.inputs import Inputs
 from shadeball.models.adaptive.network import Network, Single, remembered
-from shadeball.models.arrays import Array, IntArray, Mask
+from shadeball.models.arrays import Array, IntArray, Mask, run_starts
 
 _TEACHING_PACE = 3 * MINUTE  # rows closer than this repeat each other's errors, so one stands for them
 
@@ -46,7 +46,7 @@ class Day:
 def _teachers(day: Daylight, teach: Mask) -> tuple[IntArray, Array]:
     """Some of the rows marked `teach`, and the minutes that each stands for."""
     rows = np.flatnonzero(teach)
-    first = np.flatnonzero(np.diff((day.end[rows] - 1) // _TEACHING_PACE, prepend=-np.inf))
+    first = run_starts((day.end[rows] - 1) // _TEACHING_PACE)
     minutes = day.interval[rows] / MINUTE
     # A long row says more than a short one, but less than all its minutes would.
     return rows[first], np.add.reduceat(np.minimum(minutes, minutes**0.7), first)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shadeball.models.arrays import Array, median
+from shadeball.models.arrays import Array, median, run_starts
 from shadeball.models.quality.alarms import DAY, HOUR, utc
 from shadeball.models.quality.light import Light, Sunlight
 from shadeball.models.quality.persistence import NO_TIME
@@ -46,7 +46,7 @@ def overcast_ratio(light: Light) -> float:
     overcast = (light.kt < 0.25) & (sun.zenith < 80) & np.isfinite(light.dhi) & (sun.interval <= HOUR)
     if sun.interval[overcast].sum() < HOUR:
         return math.nan
-    starts = np.flatnonzero(np.diff((sun.end - 1) // 600, prepend=-1))
+    starts = run_starts((sun.end - 1) // 600)
     seconds = sun.interval * overcast
     ghi, dhi = (np.add.reduceat(np.where(overcast, v, 0) * seconds, starts) for v in (light.ghi, light.dhi))
     seconds = np.add.reduceat(seconds, starts)

@@ -54,12 +54,13 @@ class Hours:
         contest = contests_of(self.station)[plane]
         sums = np.zeros((len(STEPS), len(self), contest.place.stop - contest.place.start))
         sums[0] = self.record_sums[:, contest.place]
-        if len(scored := self.series[contest.scored].nonzero()[0]):
-            measured = self.series[contest.measured][scored]
-            estimates = np.array([self.series[name] for name in contest.estimates]).T[scored]
-            sums[1, scored] = row_sums(measured, estimates)
+        if (scored := self.series[contest.scored]).any():
+            rows = contest.scored_rows(self.series)
+            sums[1, scored] = contest.row_sums(rows)
             # A plane's hours are means of its records at either step.
-            sums[2, scored] = sums[1, scored] if plane else row_sums(measured, self.mean_estimates[scored])
+            sums[2, scored] = (
+                sums[1, scored] if plane else row_sums(rows[contest.measured], self.mean_estimates[scored])
+            )
         return sums
 
     @cached_property

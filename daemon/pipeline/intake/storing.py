@@ -20,6 +20,7 @@ from shadeball.daemon.pipeline.readings.timing import possible_days, stated_inte
 from shadeball.daemon.pipeline.readings.wrong_clocks import WrongSpan, stamped_wrongly, wrong_spans
 from shadeball.daemon.times import DAY, EARLIEST, EARLIEST_TRUE_CLOCK, LATEST, YEAR
 from shadeball.drivers.records import NO_NUMBER
+from shadeball.models.arrays import run_starts
 
 BROUGHT = "quantities in files"
 
@@ -49,7 +50,7 @@ def store_block(station: Station, store: Store, block: Block, lead: float | None
             station, replace(block, occurrence=occurrence) if occurrence > 1 else block, shown_before
         )
         days = (ends + station.utc_offset - 1) // DAY
-        for day in sorted({*days[1:][days[1:] != days[:-1]].tolist(), int(days[0])}):
+        for day in sorted(set(days[run_starts(days)].tolist())):
             own = days == day
             first, counts = int(ends[own].min()), bool(right[own].any())
             store.days.mark_stale(day, first - reach, counts)

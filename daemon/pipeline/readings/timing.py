@@ -66,14 +66,14 @@ def stored_spans(station: Station, start: int, end: int) -> list[tuple[int, int]
 
 def possible_days(station: Station, first: int, last: int, utc: bool) -> set[int]:
     """The station's days on which records with stamps from `first` to `last` can fall."""
-    if utc:
-        return set(range(station.day_holding(first), station.day_holding(last) + 1))
-    spans = [(first, last)] + [
-        (max(first, fix.start + 1) + fix.seconds, min(last, fix.end) + fix.seconds)
-        for fix in station.time_corrections
-        if fix.start < last and fix.end >= first
-    ]
-    offsets = _offsets(station)
+    spans = [(first, last)]
+    if not utc:
+        spans += [
+            (max(first, fix.start + 1) + fix.seconds, min(last, fix.end) + fix.seconds)
+            for fix in station.time_corrections
+            if fix.start < last and fix.end >= first
+        ]
+    offsets = {0} if utc else _offsets(station)
     return {
         day
         for low, high in spans
